@@ -1,0 +1,1 @@
+"""Ways to choose the parameters of a model from the data."""

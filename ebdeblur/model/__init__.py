@@ -1,0 +1,1 @@
+"""The spec grammar, and the blurs, priors and noises that it names."""

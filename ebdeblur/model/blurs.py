@@ -1,0 +1,215 @@
+"""Blur families. Each is a profile on the pixel grid, continuous in its parameters."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import j1
+
+from ebdeblur.errors import UsageError
+from ebdeblur.model.spec import Component, Key, Option, parse
+
+LARGEST_SUPPORT = 4095
+ANGLE = Key("angle", -math.inf, math.inf, positive=False)
+_FIRST_ZERO_OF_J1 = 3.8317059702075125
+_DIFFERENCE_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Blur(Component):
+    """To add a family: give `family`, `KEYS`, `reach` and `profile`, and list it in `BLURS`."""
+
+    OPTIONS: ClassVar = {"support": range(1, LARGEST_SUPPORT + 1)}
+
+    def reach(self) -> float:
+        """The distance from the centre beyond which the kernel no longer matters."""
+        raise NotImplementedError
+
+    def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Unnormalised weights; x points right and y up, as the picture is seen."""
+        raise NotImplementedError
+
+    def size(self) -> int:
+        size = int(self.options.get("support", 2 * math.ceil(self.reach()) + 1))
+        if size > LARGEST_SUPPORT:
+            raise UsageError(f"this {self.family} blur is {size} px wide; the limit is {LARGEST_SUPPORT}")
+        return size
+
+    def kernel(self, size: int | None = None) -> np.ndarray:
+        """The image of a point at index size // 2. It sums to 1."""
+        size = size or self.size()
+        offsets = np.arange(size, dtype=float) - size // 2
+        weights = self.profile(offsets[None, :], -offsets[:, None])
+        return weights / weights.sum()
+
+    def derivative(self, key: Key, size: int | None = None) -> np.ndarray:
+        """∂kernel/∂log(value) for a positive key, else ∂kernel/∂value; the normalisation is included."""
+        size, value = size or self.size(), self[key.name]
+        step = _DIFFERENCE_STEP * (value if key.positive else 1.0)
+        above, below = (self.at(**{key.name: value + sign * step}).kernel(size) for sign in (1, -1))
+        return (above - below) / (2 * _DIFFERENCE_STEP)
+
+    def _rotated(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cos, sin = math.cos(math.radians(self["angle"])), math.sin(math.radians(self["angle"]))
+        return cos * x + sin * y, cos * y - sin * x
+
+
+class NoBlur(Blur):
+    family = "none"
+
+    def reach(self) -> float:
+        return 0.0
+
+    def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return ((x == 0) & (y == 0)).astype(float)
+
+
+class Auto(NoBlur):
+    """Stands for a family that the evidence has yet to choose."""
+
+    family = "auto"
+
+
+class Gaussian(Blur):
+    """Round with `width`, or elliptical with `width_x` along `angle` and `width_y` across it."""
+
+    family = "gaussian"
+    KEYS = (Key("width", 0.2, 100), Key("width_x", 0.2, 100), Key("width_y", 0.2, 100), ANGLE)
+
+    @classmethod
+    def keys_in_use(cls, named: set[str], options: Mapping[str, Option]) -> tuple[Key, ...]:
+        return cls.KEYS[:1] if "width" in named else cls.KEYS[1:]
+
+    def reach(self) -> float:
+        return 4 * max(value for name, value in self.values.items() if name != "angle")
+
+    def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if "width" in self.values:
+            return np.exp(-(x**2 + y**2) / (2 * self["width"] ** 2))
+        along, across = self._rotated(x, y)
+        return np.exp(-((along / self["width_x"]) ** 2 + (across / self["width_y"]) ** 2) / 2)
+
+
+class Laplace(Blur):
+    family = "laplace"
+    KEYS = (Key("width", 0.1, 100),)
+
+    def reach(self) -> float:
+        return 7 * self["width"]
+
+    def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.exp(-(np.abs(x) + np.abs(y)) / self["width"])
+
+
+class Moffat(Blur):
+    family = "moffat"
+    # The shape is barely identifiable and runs away without the semi-blind paper's bounds.
+    KEYS = (Key("width", 0.2, 100), Key("shape", 1, 5))
+
+    def reach(self) -> float:
+        # Where the profile has fallen to 1/5000 of its peak; the wings never end.
+        shape = self["shape"]
+        return self["width"] * math.sqrt(shape * (5000 ** (2 / (shape + 2)) - 1))
+
+    def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        shape = self["shape"]
+        return (1 + (x**2 + y**2) / (shape * self["width"] ** 2)) ** (-(shape + 2) / 2)
+
+
+class Disk(Blur):
+    """Each pixel weighs the area of it that the disk covers."""
+
+    family = "disk"
+    KEYS = (Key("radius", 0.5, 400),)
+
+    def reach(self) -> float:
+        return self["radius"] - 0.5
+
+    def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        corner = self._corner_area
+        area = corner(x + 0.5, y + 0.5) - corner(x - 0.5, y + 0.5)
+        area += corner(x - 0.5, y - 0.5) - corner(x + 0.5, y - 0.5)
+        return np.maximum(area, 0)
+
+    def _corner_area(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Signed area of the disk inside the rectangle from the origin to (x, y)."""
+        radius = self["radius"]
+        width, height = np.minimum(np.abs(x), radius), np.minimum(np.abs(y), radius)
+        straight = np.minimum(width, np.sqrt(radius**2 - height**2))
+
+        def under_arc(t: np.ndarray) -> np.ndarray:
+            return (t * np.sqrt(np.maximum(radius**2 - t**2, 0)) + radius**2 * np.arcsin(t / radius)) / 2
+
+        return np.sign(x) * np.sign(y) * (straight * height + under_arc(width) - under_arc(straight))
+
+
+class Motion(Blur):
+    """A straight, uniform streak, one pixel wide."""
+
+    family = "motion"
+    KEYS = (Key("length", 1, 800), ANGLE)
+
+    def reach(self) -> float:
+        return self["length"] / 2 + 0.5
+
+    def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        along, across = self._rotated(x, y)
+        return _coverage(along, self["length"]) * np.maximum(1 - np.abs(across), 0)
+
+
+class Box(Blur):
+    """A centred square: unless its size is odd, it covers its outer pixels in part."""
+
+    family = "box"
+    KEYS = (Key("size", 1, 400),)
+
+    def reach(self) -> float:
+        return self["size"] / 2 - 0.5
+
+    def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return _coverage(x, self["size"]) * _coverage(y, self["size"])
+
+
+class Airy(Blur):
+    family = "airy"
+    KEYS = (Key("radius", 0.5, 200),)
+
+    def reach(self) -> float:
+        return 8 * self["radius"]
+
+    def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        phase = np.maximum(np.hypot(x, y) * _FIRST_ZERO_OF_J1 / self["radius"], 1e-9)
+        return (2 * j1(phase) / phase) ** 2
+
+
+@dataclass(frozen=True)
+class Measured(Blur):
+    """A kernel given as an array that sums to 1."""
+
+    family = "psf"
+    weights: np.ndarray = field(default_factory=lambda: np.ones((1, 1)), compare=False)
+
+    def size(self) -> int:
+        return max(self.weights.shape)
+
+    def kernel(self, size: int | None = None) -> np.ndarray:
+        return self.weights
+
+    def describe(self) -> dict[str, Any]:
+        # The weights travel with the report, so that it can be plotted and reused without the PSF's file.
+        return {"family": self.family, "kernel": self.weights.tolist()}
+
+
+def _coverage(offset: np.ndarray, length: float) -> np.ndarray:
+    return np.clip(length / 2 + 0.5 - np.abs(offset), 0, 1)
+
+
+BLURS: dict[str, type[Blur]] = {
+    blur.family: blur for blur in (Auto, NoBlur, Gaussian, Laplace, Moffat, Disk, Motion, Box, Airy)
+}
+
+
+def parse_blur(text: str) -> Blur:
+    return parse(text, "blur", BLURS)

@@ -1,0 +1,19 @@
+"""The spectrum of noise that is not white."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class NoiseColour:
+    """Noise power relative to σ², at some radial frequencies in cycles per pixel.
+
+    Between them its logarithm is linear, and beyond them it is constant.
+    """
+
+    frequencies: tuple[float, ...]
+    power: tuple[float, ...]
+
+    def __call__(self, fy: np.ndarray, fx: np.ndarray) -> np.ndarray:
+        return np.exp(np.interp(np.hypot(fy, fx), self.frequencies, np.log(self.power))).astype(np.float32)

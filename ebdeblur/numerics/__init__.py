@@ -1,0 +1,1 @@
+"""FFT geometry and the compiled kernels."""

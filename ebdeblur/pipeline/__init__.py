@@ -1,0 +1,1 @@
+"""One picture from start to end: channels, windows, tiles, batches and the report."""

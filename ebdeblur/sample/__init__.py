@@ -1,0 +1,1 @@
+"""Langevin samplers of the posterior."""

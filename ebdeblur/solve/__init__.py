@@ -1,0 +1,1 @@
+"""Solvers for the MAP, and the refinement that follows it."""
