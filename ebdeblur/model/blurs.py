@@ -1,8 +1,8 @@
 """Blur families. Each is a profile on the pixel grid, continuous in its parameters."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +15,10 @@ LARGEST_SUPPORT = 4095
 ANGLE = Key("angle", -math.inf, math.inf, positive=False)
 _FIRST_ZERO_OF_J1 = 3.8317059702075125
 _DIFFERENCE_STEP = 1e-5
+_SMOOTH_RATIO = 1.6  # between starting sizes where the likelihood has one mode
+_RIPPLED_RATIO = 1.1  # where spectral zeros give it many
+
+Streak = tuple[float, float]  # length and angle
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,10 @@ class Blur(Component):
     """To add a family: give `family`, `KEYS`, `reach` and `profile`, and list it in `BLURS`."""
 
     OPTIONS: ClassVar = {"support": range(1, LARGEST_SUPPORT + 1)}
+    label: ClassVar[str] = ""  # in plain words, if the family's name is not
+    LENGTHS: ClassVar[tuple[str, ...]] = ("width",)  # the keys measured in pixels
+    SPAN: ClassVar[float] = 4.0  # how many pixels a point is spread over, for each pixel of those keys
+    rippled: ClassVar[bool] = False  # whether the transfer function has zeros
 
     def reach(self) -> float:
         """The distance from the centre beyond which the kernel no longer matters."""
@@ -51,6 +59,52 @@ class Blur(Component):
         above, below = (self.at(**{key.name: value + sign * step}).kernel(size) for sign in (1, -1))
         return (above - below) / (2 * _DIFFERENCE_STEP)
 
+    def summary(self) -> str:
+        """In plain words, such as "defocus, radius 4.2 px"."""
+        words = [self.label or self.family]
+        for key in self.keys:
+            if key.name in self.values:
+                value = self[key.name]
+                amount = f"{value:.0f}°" if key is ANGLE else f"{value:.1f}"
+                words.append(f"{key.name} {amount}" + " px" * (key.name in self.LENGTHS))
+        return ", ".join(words)
+
+    def canonical(self) -> "Blur":
+        """The same kernel with an estimated angle in [0°, 180°), unless its bounds lie elsewhere."""
+        if "angle" not in self.values or self.source.get("angle") == "given":
+            return self
+        low, high = self.bounds.get("angle", (ANGLE.low, ANGLE.high))
+        angle = self["angle"] % 180
+        return self.at(angle=angle) if low <= angle <= high else self
+
+    def span(self) -> float:
+        """Roughly how many pixels a point is spread over."""
+        return self.SPAN * max((self.values.get(name, 0.0) for name in self.LENGTHS), default=0.0)
+
+    def magnified(self, factor: float) -> "Blur":
+        """The same blur on pixels `factor` times smaller."""
+        gain = dict.fromkeys(self.LENGTHS, factor)
+        return replace(
+            self,
+            values={name: value * gain.get(name, 1) for name, value in self.values.items()},
+            bounds={
+                name: (low * gain.get(name, 1), high * gain.get(name, 1))
+                for name, (low, high) in self.bounds.items()
+            },
+        )
+
+    def starts(self, largest_span: float, streaks: Sequence[Streak]) -> Iterator[dict[str, float]]:
+        """Values from which to search for the free keys. `streaks` are those that the picture hints at."""
+        ratio = _RIPPLED_RATIO if self.rippled else _SMOOTH_RATIO
+        count = math.ceil(math.log(max(largest_span / 2, ratio), ratio)) + 1
+        others = {
+            key.name: math.sqrt(key.low * key.high) if key.positive else 0.0
+            for key in self.KEYS
+            if key.name not in self.LENGTHS
+        }
+        for step in range(count):
+            yield others | dict.fromkeys(self.LENGTHS, 2 * ratio**step / self.SPAN)
+
     def _rotated(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cos, sin = math.cos(math.radians(self["angle"])), math.sin(math.radians(self["angle"]))
         return cos * x + sin * y, cos * y - sin * x
@@ -58,6 +112,7 @@ class Blur(Component):
 
 class NoBlur(Blur):
     family = "none"
+    label = "no blur"
 
     def reach(self) -> float:
         return 0.0
@@ -70,6 +125,7 @@ class Auto(NoBlur):
     """Stands for a family that the evidence has yet to choose."""
 
     family = "auto"
+    label = "unknown blur"
 
 
 class Gaussian(Blur):
@@ -77,10 +133,18 @@ class Gaussian(Blur):
 
     family = "gaussian"
     KEYS = (Key("width", 0.2, 100), Key("width_x", 0.2, 100), Key("width_y", 0.2, 100), ANGLE)
+    label = "Gaussian blur"
+    LENGTHS = ("width", "width_x", "width_y")
 
     @classmethod
     def keys_in_use(cls, named: set[str], options: Mapping[str, Option]) -> tuple[Key, ...]:
         return cls.KEYS[:1] if "width" in named else cls.KEYS[1:]
+
+    def starts(self, largest_span: float, streaks: Sequence[Streak]) -> Iterator[dict[str, float]]:
+        # A round start would leave the angle without a gradient.
+        for start in super().starts(largest_span, streaks):
+            for angle in (0.0, 45.0, 90.0, 135.0):
+                yield start | {"width_y": 0.8 * start["width_y"], "angle": angle}
 
     def reach(self) -> float:
         return 4 * max(value for name, value in self.values.items() if name != "angle")
@@ -95,6 +159,7 @@ class Gaussian(Blur):
 class Laplace(Blur):
     family = "laplace"
     KEYS = (Key("width", 0.1, 100),)
+    label = "Laplace blur"
 
     def reach(self) -> float:
         return 7 * self["width"]
@@ -107,6 +172,7 @@ class Moffat(Blur):
     family = "moffat"
     # The shape is barely identifiable and runs away without the semi-blind paper's bounds.
     KEYS = (Key("width", 0.2, 100), Key("shape", 1, 5))
+    label = "Moffat blur"
 
     def reach(self) -> float:
         # Where the profile has fallen to 1/5000 of its peak; the wings never end.
@@ -123,6 +189,10 @@ class Disk(Blur):
 
     family = "disk"
     KEYS = (Key("radius", 0.5, 400),)
+    label = "defocus"
+    LENGTHS = ("radius",)
+    SPAN = 2.0
+    rippled = True
 
     def reach(self) -> float:
         return self["radius"] - 0.5
@@ -137,7 +207,7 @@ class Disk(Blur):
         """Signed area of the disk inside the rectangle from the origin to (x, y)."""
         radius = self["radius"]
         width, height = np.minimum(np.abs(x), radius), np.minimum(np.abs(y), radius)
-        straight = np.minimum(width, np.sqrt(radius**2 - height**2))
+        straight = np.minimum(width, np.sqrt((radius - height) * (radius + height)))
 
         def under_arc(t: np.ndarray) -> np.ndarray:
             return (t * np.sqrt(np.maximum(radius**2 - t**2, 0)) + radius**2 * np.arcsin(t / radius)) / 2
@@ -150,6 +220,15 @@ class Motion(Blur):
 
     family = "motion"
     KEYS = (Key("length", 1, 800), ANGLE)
+    LENGTHS = ("length",)
+    SPAN = 1.0
+    rippled = True
+
+    def starts(self, largest_span: float, streaks: Sequence[Streak]) -> Iterator[dict[str, float]]:
+        for length, angle in streaks:
+            yield {"length": length, "angle": angle}
+        if "angle" not in self.bounds or math.isfinite(sum(self.bounds["angle"])):
+            yield from super().starts(largest_span, streaks)
 
     def reach(self) -> float:
         return self["length"] / 2 + 0.5
@@ -164,6 +243,10 @@ class Box(Blur):
 
     family = "box"
     KEYS = (Key("size", 1, 400),)
+    label = "box blur"
+    LENGTHS = ("size",)
+    SPAN = 1.0
+    rippled = True
 
     def reach(self) -> float:
         return self["size"] / 2 - 0.5
@@ -175,6 +258,9 @@ class Box(Blur):
 class Airy(Blur):
     family = "airy"
     KEYS = (Key("radius", 0.5, 200),)
+    label = "Airy pattern"
+    LENGTHS = ("radius",)
+    SPAN = 2.0
 
     def reach(self) -> float:
         return 8 * self["radius"]
@@ -196,6 +282,12 @@ class Measured(Blur):
 
     def kernel(self, size: int | None = None) -> np.ndarray:
         return self.weights
+
+    def summary(self) -> str:
+        return "measured PSF, {}×{} px".format(*self.weights.shape[::-1])
+
+    def span(self) -> float:
+        return float(self.size())
 
     def describe(self) -> dict[str, Any]:
         # The weights travel with the report, so that it can be plotted and reused without the PSF's file.

@@ -1,0 +1,170 @@
+"""The power spectrum of a picture, averaged in cells that grow with frequency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from scipy import ndimage
+
+from ebdeblur.numerics.fourier import laplacian
+
+_TAPERED_SHARE = 0.12  # of each side, at each end
+_LOWEST_CYCLES = 3  # across the frame; slower waves are mostly leakage from the mean
+_HOLE_FADE = 9  # px over which the taper falls to zero around a large hole
+_FLOAT32_FLOOR = 1e-13  # of the mean power: anything weaker is rounding error
+
+
+class _Axis:
+    """Runs of neighbouring frequencies along one axis."""
+
+    def __init__(self, low: float, high: float, cells: int, taper: np.ndarray) -> None:
+        self._taper = taper
+        self.edges = np.unique(np.ceil(np.linspace(low, high, cells + 1) * len(taper)).astype(int))
+        self.widths = np.diff(self.edges)
+        self.centres = (self.edges[:-1] + (self.widths - 1) / 2) / len(taper)
+        self._waves = np.empty((2 * len(self.centres), 0))
+
+    def waves(self, reach: int) -> np.ndarray:
+        """Each run's mean cosine, then its mean sine, at lags −reach..reach, weighed by the taper."""
+        if self._waves.shape[1] <= 2 * reach:
+            side, lags = len(self._taper), np.arange(-2 * reach, 2 * reach + 1)
+            overlap = scipy.fft.irfft(np.abs(scipy.fft.rfft(self._taper)) ** 2, side)[lags % side]
+            offsets = ((lags + side // 2) % side - side // 2) / side
+            envelope = np.sinc(self.widths[:, None] * offsets) / np.sinc(offsets) * overlap / overlap.max()
+            phase = 2 * np.pi * self.centres[:, None] * offsets * side
+            self._waves = np.concatenate([envelope * np.cos(phase), envelope * np.sin(phase)])
+        middle = self._waves.shape[1] // 2
+        return self._waves[:, middle - reach : middle + reach + 1]
+
+
+@dataclass(frozen=True)
+class _Octave:
+    rows: _Axis
+    columns: _Axis
+    kept: np.ndarray
+
+    def means(self, spectrum: np.ndarray) -> np.ndarray:
+        """The cells' means of a half spectrum in FFT order."""
+        rows, columns = self.rows.edges, self.columns.edges
+        block = spectrum[np.arange(rows[0], rows[-1]), : columns[-1]]
+        sums = np.add.reduceat(np.add.reduceat(block, rows[:-1] - rows[0], axis=0), columns[:-1], axis=1)
+        return sums[self.kept] / self.outer(self.rows.widths, self.columns.widths)
+
+    def outer(self, down: np.ndarray, across: np.ndarray) -> np.ndarray:
+        return np.outer(down, across)[self.kept]
+
+
+class Periodogram:
+    """The mean `power` of some windows in cells at (`fy`, `fx`), each worth `count` independent samples.
+
+    White noise of variance σ² has power σ². Each octave is `resolution` cells across, so a few thousand
+    cells hold the whole spectrum and still resolve the close zeros of a wide blur, where they are visible.
+    """
+
+    def __init__(self, windows: Sequence[np.ndarray], periodic: bool, resolution: int) -> None:
+        self.shape = (min(w.shape[0] for w in windows), min(w.shape[1] for w in windows))
+        tapers = [np.ones(side) if periodic else _taper(side) for side in self.shape]
+        self.spectrum, samples = _mean_spectrum(windows, np.outer(*(t.astype(np.float32) for t in tapers)))
+        self._octaves = _octaves(tapers, resolution)
+        self.power = np.concatenate([octave.means(self.spectrum) for octave in self._octaves])
+        self.power = np.maximum(self.power, _FLOAT32_FLOOR * self.power.mean() + 1e-30)
+        cells = [
+            (
+                o.outer(o.rows.centres, np.ones_like(o.columns.centres)),
+                o.outer(np.ones_like(o.rows.centres), o.columns.centres),
+                o.outer(o.rows.widths, o.columns.widths),
+            )
+            for o in self._octaves
+        ]
+        self.fy, self.fx, self.area = np.concatenate(cells, axis=1)
+        self.count = self.area * samples
+        self.radius = np.hypot(self.fy, self.fx)
+        self.laplacian = laplacian(self.fy, self.fx)
+
+    def gain(self, kernel: np.ndarray) -> np.ndarray:
+        """|H|² as these cells see it: averaged over each, and smeared by the taper."""
+        padded = [scipy.fft.next_fast_len(2 * side - 1, real=True) for side in kernel.shape]
+        spectrum = scipy.fft.rfft2(kernel.astype(float), padded)
+        correlation = scipy.fft.irfft2(spectrum.real**2 + spectrum.imag**2, padded)
+        down, across = (side - 1 for side in kernel.shape)
+        # The autocorrelation is even, so its right half is enough.
+        half = correlation[np.arange(-down, down + 1), : across + 1]
+        half[:, 1:] *= 2
+        gains = []
+        for octave in self._octaves:
+            left, right = octave.rows.waves(down) @ half, octave.columns.waves(across)[:, across:]
+            rows, columns = octave.kept.shape
+            gains.append((left[:rows] @ right[:columns].T - left[rows:] @ right[columns:].T)[octave.kept])
+        return np.maximum(np.concatenate(gains), 1e-14)
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """A half spectrum in FFT order that holds each cell's value, and 0 where there is no cell."""
+        spectrum, first = np.zeros(self.spectrum.shape, np.float32), 0
+        for octave in self._octaves:
+            cells = np.zeros(octave.kept.shape, np.float32)
+            cells[octave.kept] = values[first : first + octave.kept.sum()]
+            first += octave.kept.sum()
+            block = cells.repeat(octave.rows.widths, axis=0).repeat(octave.columns.widths, axis=1)
+            spectrum[np.arange(*octave.rows.edges[[0, -1]]), : block.shape[1]] += block
+        return spectrum
+
+
+def _octaves(tapers: Sequence[np.ndarray], resolution: int) -> list[_Octave]:
+    octaves, limit, innermost = [], 0.5, False
+    height, width = map(len, tapers)
+    while not innermost:
+        innermost = 2 * limit * max(height, width) <= 1.5 * resolution
+        rows = _Axis(-limit, limit, resolution, tapers[0])
+        columns = _Axis(0, limit, resolution // 2, tapers[1])
+        fy, fx = rows.centres[:, None], columns.centres[None, :]
+        kept = np.hypot(fy * height, fx * width) >= _LOWEST_CYCLES
+        limit /= 2
+        if not innermost:
+            kept &= (fy < -limit) | (fy >= limit) | (fx >= limit)
+        octaves.append(_Octave(rows, columns, kept))
+    return octaves
+
+
+def _taper(side: int) -> np.ndarray:
+    inward = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5
+    return np.sin(np.pi / 2 * np.minimum(inward / max(_TAPERED_SHARE * side, min(12, side / 2)), 1)) ** 2
+
+
+def _mean_spectrum(windows: Sequence[np.ndarray], taper: np.ndarray) -> tuple[np.ndarray, float]:
+    """The mean periodogram, and how many independent samples each of its points is worth."""
+    total, energy, samples = np.float32(0), 0.0, 0.0
+    for window in windows:
+        pixels, weights = window[: taper.shape[0], : taper.shape[1]], taper
+        missing = np.isnan(pixels)
+        if missing.any():
+            pixels, weights = _filled(pixels), taper * _fade(missing)
+        squares = weights * weights
+        if (own_energy := float(squares.sum())) > 0:
+            spectrum = scipy.fft.rfft2((pixels - np.vdot(pixels, weights) / weights.sum()) * weights)
+            total = total + spectrum.real**2 + spectrum.imag**2
+            energy += float(squares[~missing].sum()) if missing.any() else own_energy
+            samples += own_energy**2 / float(np.vdot(squares, squares)) / taper.size
+    return np.asarray(total / energy), samples
+
+
+def _filled(pixels: np.ndarray) -> np.ndarray:
+    """Holes filled smoothly, from a pyramid of the observed pixels."""
+    seen = ~np.isnan(pixels)
+    if seen.all() or not seen.any():
+        return np.nan_to_num(pixels)
+    weight = ndimage.uniform_filter(seen.astype(np.float32), 3)
+    mean = ndimage.uniform_filter(np.nan_to_num(pixels), 3) / np.where(weight > 0.05, weight, np.nan)
+    if np.isnan(mean).any():
+        coarse = _filled(mean[::2, ::2]).repeat(2, axis=0).repeat(2, axis=1)
+        smooth = ndimage.uniform_filter(coarse[: mean.shape[0], : mean.shape[1]], 3)
+        mean = np.where(np.isnan(mean), smooth, mean)
+    return np.where(seen, pixels, mean)
+
+
+def _fade(missing: np.ndarray) -> np.ndarray:
+    """1, falling smoothly inside and around holes that are too large to fill well."""
+    large = ndimage.maximum_filter(ndimage.minimum_filter(missing, 3), _HOLE_FADE + 2)
+    if large.mean() > 0.95:
+        return np.ones(missing.shape, np.float32)
+    return ndimage.gaussian_filter((~large).astype(np.float32), _HOLE_FADE / 4)

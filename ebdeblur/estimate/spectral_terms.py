@@ -1,0 +1,79 @@
+"""What is believed of the spectra of sharp scenes and of noise, before a picture is seen."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ebdeblur.estimate.periodogram import Periodogram
+
+NOISE_KNOTS = (0.03, 0.07, 0.13, 0.2, 0.28, 0.37, 0.47, 0.6)  # cycles per pixel
+_PIVOT = 0.1  # the frequency at which the scene's level is stated
+_UNKNOWN = 30.0  # the spread of a term that the prior leaves to the data
+SLOPE, SLOPE_SD = 2.3, 0.7
+CURVE_SD = 0.08
+BUMP_SD = 0.2
+SOFT, SOFT_SD = 0.1, 0.15
+ANG_SD = 0.25
+COLOUR_SD = 0.5
+
+Term = tuple[np.ndarray, float, float]  # its value in each cell, and its coefficient's prior mean and spread
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A log spectrum, coefficients @ basis, with independent Gaussian priors on the coefficients."""
+
+    basis: np.ndarray
+    mean: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def of(cls, terms: Iterable[Term]) -> "Terms":
+        basis, mean, spread = zip(*terms, strict=True)
+        return cls(np.array(basis, np.float32), np.array(mean), np.array(spread))
+
+    def regress(self, target: np.ndarray, root_weight: np.ndarray) -> np.ndarray:
+        """The most probable coefficients, given a log spectrum with errors of 1/root_weight."""
+        weighted = self.basis * root_weight.astype(np.float32)
+        information = (weighted @ weighted.T).astype(float)
+        information += np.diag(self.spread**-2 + 2e-6 * np.diag(information))
+        return np.linalg.solve(information, weighted @ (target * root_weight) + self.mean / self.spread**2)
+
+
+def scene_terms(cells: Periodogram) -> Terms:
+    """A power law, bent a little, softened by the pixel's footprint, and stronger in some directions."""
+    radius = cells.radius.astype(np.float32)
+    scale = np.log(np.sqrt(cells.laplacian) / np.float32(2 * math.pi * _PIVOT))
+    angle = np.arctan2(cells.fy, cells.fx).astype(np.float32)
+    terms: list[Term] = [
+        (np.ones_like(scale), 0.0, _UNKNOWN),
+        (-scale, SLOPE, SLOPE_SD),
+        (-(scale**2), 0.0, CURVE_SD),
+        (-((2 * math.pi * radius) ** 2), SOFT, SOFT_SD),
+    ]
+    octaves = np.log2(radius)
+    terms += [(np.exp(-((octaves - centre) ** 2)), 0.0, BUMP_SD) for centre in range(-7, 0)]
+    for order in (2, 4, 6, 8):
+        for wave in (np.cos(order * angle), np.sin(order * angle)):
+            terms.append((wave, 0.0, 1.2 / order))
+            if order <= 4:
+                terms += [(wave * np.exp(-((octaves - c) ** 2) / 3), 0.0, ANG_SD) for c in (-5, -3, -1)]
+    # Upright and level edges are common, and put ridges on the axes.
+    terms += [(np.exp(-np.abs(f) / (0.05 * radius)), 0.3, 1.0) for f in (cells.fy, cells.fx)]
+    return Terms.of(terms)
+
+
+def noise_terms(cells: Periodogram, variance: float, spread: float, coloured: bool) -> Terms:
+    """A level at the highest frequencies and, if `coloured`, a random walk from there down to the lowest."""
+    terms: list[Term] = [(np.ones_like(cells.radius), math.log(variance), spread)]
+    if coloured:
+        terms += [(ramp, 0.0, COLOUR_SD) for ramp in noise_ramps(cells.radius)]
+    return Terms.of(terms)
+
+
+def noise_ramps(radius: np.ndarray) -> np.ndarray:
+    """For each pair of neighbouring knots: 1 below them, falling to 0 above."""
+    knots = np.array(NOISE_KNOTS)[:, None]
+    return np.clip((knots[1:] - radius) / np.diff(knots, axis=0), 0, 1)
