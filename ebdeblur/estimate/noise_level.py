@@ -8,8 +8,14 @@ import scipy.fft
 BLOCK = 8
 _QUIET_SHARE = 0.1
 _LEAST_BLOCKS = 24
+_PLATEAU = 1.35  # measured: up to 1.3 for noise, and from 1.4 for textures
+_CLEAR_COLOUR = 4.0  # ratio of powers; faint texture alone tilts a quiet spectrum by up to 3
 _ORDER = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
 _TEXTURE, _GRAIN = (_ORDER > 0) & (_ORDER < 8), _ORDER >= 8
+_RADIUS = np.hypot(*np.indices((BLOCK, BLOCK))).ravel() / (2 * BLOCK)
+_BANDS = np.digitize(_RADIUS, (0.1, 0.2, 0.3, 0.4, 0.5)) == np.arange(1, 6)[:, None]
+_BAND_MEAN = (_BANDS / _BANDS.sum(axis=1, keepdims=True)).astype(np.float32)
+BAND_FREQUENCIES = _BAND_MEAN @ _RADIUS
 _COSINES = scipy.fft.dct(np.eye(BLOCK), norm="ortho", axis=0)
 _BLOCK_DCT = np.kron(_COSINES, _COSINES).astype(np.float32)
 
@@ -44,3 +50,42 @@ def quiet_variance(coefficients: np.ndarray) -> float | None:
         texture, grain = texture[lively], grain[lively]
     quietest = np.argsort(texture)[: max(_LEAST_BLOCKS, int(_QUIET_SHARE * len(texture)))]
     return float(np.median(grain[quietest])) / (1 - 2 / (9 * _GRAIN.sum())) ** 3  # the median of a χ²
+
+
+def quiet_colour(coefficients: np.ndarray) -> np.ndarray | None:
+    """The noise power at `BAND_FREQUENCIES`, if the quietest blocks show clearly that it is coloured.
+
+    Noise is as strong in the next quietest blocks, and the texture of a scene is stronger: a band that
+    fails this test borrows the power of the band above it. Each band's blocks are chosen by the others.
+    """
+    count = int(_QUIET_SHARE * len(coefficients))
+    if count < _LEAST_BLOCKS:
+        return None
+    squares = coefficients**2
+    weighted = squares / np.maximum(np.median(squares[:: 1 + len(squares) // 500], axis=0), 1e-12)
+    weighted[:, 0] = 0
+    ranks = np.argsort(weighted @ (~_BANDS).T.astype(np.float32), axis=0)
+    power = np.take_along_axis(squares @ _BAND_MEAN.T, ranks, axis=0)
+    quietest = power[:count].mean(axis=0)
+    noise_only = power[count : 3 * count].mean(axis=0) < _PLATEAU * quietest
+    if not noise_only[2:].all():
+        return None
+    for band in (1, 0):
+        quietest[band] = quietest[band] if noise_only[band] else quietest[band + 1]
+    return quietest if quietest.max() > _CLEAR_COLOUR * quietest.min() else None
+
+
+def jpeg_error(coefficients: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """The variance that rounding added to each of the 8×8 coefficients; those that it zeroed gained none."""
+    steps = np.ravel(table)
+    alive = (np.abs(coefficients) > steps / 2).sum(axis=0) / max(len(coefficients), 1)
+    alive[0] = 1
+    return (alive * steps**2 / 12).reshape(BLOCK, BLOCK)
+
+
+def block_spectrum(variances: np.ndarray, fy: np.ndarray, fx: np.ndarray) -> np.ndarray:
+    """The power at these frequencies of a picture whose blocks have independent DCT coefficients."""
+    down, across = (
+        np.abs(np.exp(2j * np.pi * f[:, None] * np.arange(BLOCK)) @ _COSINES.T) ** 2 for f in (fy, fx)
+    )
+    return ((down @ variances * across).sum(axis=1) / BLOCK**2).astype(np.float32)

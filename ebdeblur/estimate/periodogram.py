@@ -11,6 +11,7 @@ from ebdeblur.numerics.fourier import laplacian
 
 _TAPERED_SHARE = 0.12  # of each side, at each end
 _LOWEST_CYCLES = 3  # across the frame; slower waves are mostly leakage from the mean
+_HIGHEST = 0.44  # cycles per pixel along either axis; resampling often leaves a notch beyond
 _HOLE_FADE = 9  # px over which the taper falls to zero around a large hole
 _FLOAT32_FLOOR = 1e-13  # of the mean power: anything weaker is rounding error
 
@@ -82,8 +83,11 @@ class Periodogram:
         self.radius = np.hypot(self.fy, self.fx)
         self.laplacian = laplacian(self.fy, self.fx)
 
-    def gain(self, kernel: np.ndarray) -> np.ndarray:
-        """|H|² as these cells see it: averaged over each, and smeared by the taper."""
+    def gains(self, kernel: np.ndarray, envelope: bool = False) -> np.ndarray:
+        """|H|² as these cells see it: averaged over each, and smeared by the taper.
+
+        With `envelope`, a second row holds it smoothed just enough to fill its zeros.
+        """
         padded = [scipy.fft.next_fast_len(2 * side - 1, real=True) for side in kernel.shape]
         spectrum = scipy.fft.rfft2(kernel.astype(float), padded)
         correlation = scipy.fft.irfft2(spectrum.real**2 + spectrum.imag**2, padded)
@@ -91,12 +95,17 @@ class Periodogram:
         # The autocorrelation is even, so its right half is enough.
         half = correlation[np.arange(-down, down + 1), : across + 1]
         half[:, 1:] *= 2
+        halves = half[None]
+        if envelope:
+            squares = np.arange(-down, down + 1)[:, None] ** 2 + np.arange(across + 1) ** 2
+            halves = np.stack([half, half * np.exp(-squares / max(np.vdot(half, squares), 0.1))])
         gains = []
         for octave in self._octaves:
-            left, right = octave.rows.waves(down) @ half, octave.columns.waves(across)[:, across:]
+            left, right = octave.rows.waves(down) @ halves, octave.columns.waves(across)[:, across:]
             rows, columns = octave.kept.shape
-            gains.append((left[:rows] @ right[:columns].T - left[rows:] @ right[columns:].T)[octave.kept])
-        return np.maximum(np.concatenate(gains), 1e-14)
+            cells = left[:, :rows] @ right[:columns].T - left[:, rows:] @ right[columns:].T
+            gains.append(cells.reshape(len(halves), -1).compress(octave.kept.ravel(), axis=1))
+        return np.maximum(np.concatenate(gains, axis=1), 1e-14)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """A half spectrum in FFT order that holds each cell's value, and 0 where there is no cell."""
@@ -119,6 +128,7 @@ def _octaves(tapers: Sequence[np.ndarray], resolution: int) -> list[_Octave]:
         columns = _Axis(0, limit, resolution // 2, tapers[1])
         fy, fx = rows.centres[:, None], columns.centres[None, :]
         kept = np.hypot(fy * height, fx * width) >= _LOWEST_CYCLES
+        kept &= np.maximum(abs(fy), fx) <= _HIGHEST
         limit /= 2
         if not innermost:
             kept &= (fy < -limit) | (fy >= limit) | (fx >= limit)

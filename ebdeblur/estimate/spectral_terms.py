@@ -8,15 +8,16 @@ import numpy as np
 
 from ebdeblur.estimate.periodogram import Periodogram
 
-NOISE_KNOTS = (0.03, 0.07, 0.13, 0.2, 0.28, 0.37, 0.47, 0.6)  # cycles per pixel
 _PIVOT = 0.1  # the frequency at which the scene's level is stated
 _UNKNOWN = 30.0  # the spread of a term that the prior leaves to the data
-SLOPE, SLOPE_SD = 2.3, 0.7
-CURVE_SD = 0.08
-BUMP_SD = 0.2
+SLOPE, SLOPE_SD = 2.4, 0.4
+CURVE_SD = 0.12
+BUMP_SD = 0.3
 SOFT, SOFT_SD = 0.1, 0.15
 ANG_SD = 0.25
-COLOUR_SD = 0.5
+COLOUR_SD = 0.25
+ROLL_SD = 0.3
+LEVEL_SD = 0.3
 
 Term = tuple[np.ndarray, float, float]  # its value in each cell, and its coefficient's prior mean and spread
 
@@ -28,11 +29,12 @@ class Terms:
     basis: np.ndarray
     mean: np.ndarray
     spread: np.ndarray
+    floor: np.ndarray | float = 0.0  # known power, added to the spectrum that the terms give
 
     @classmethod
-    def of(cls, terms: Iterable[Term]) -> "Terms":
+    def of(cls, terms: Iterable[Term], floor: np.ndarray | float = 0.0) -> "Terms":
         basis, mean, spread = zip(*terms, strict=True)
-        return cls(np.array(basis, np.float32), np.array(mean), np.array(spread))
+        return cls(np.array(basis, np.float32), np.array(mean), np.array(spread), floor)
 
     def regress(self, target: np.ndarray, root_weight: np.ndarray) -> np.ndarray:
         """The most probable coefficients, given a log spectrum with errors of 1/root_weight."""
@@ -65,15 +67,15 @@ def scene_terms(cells: Periodogram) -> Terms:
     return Terms.of(terms)
 
 
-def noise_terms(cells: Periodogram, variance: float, spread: float, coloured: bool) -> Terms:
-    """A level at the highest frequencies and, if `coloured`, a random walk from there down to the lowest."""
-    terms: list[Term] = [(np.ones_like(cells.radius), math.log(variance), spread)]
+def noise_terms(
+    cells: Periodogram, variance: float, coloured: bool, floor: np.ndarray, shape: np.ndarray | None
+) -> Terms:
+    """A level and, if `coloured`, a roll-off such as demosaicing and resampling give, bent a little."""
+    terms: list[Term] = [(np.ones_like(cells.radius), math.log(variance), LEVEL_SD)]
     if coloured:
-        terms += [(ramp, 0.0, COLOUR_SD) for ramp in noise_ramps(cells.radius)]
-    return Terms.of(terms)
-
-
-def noise_ramps(radius: np.ndarray) -> np.ndarray:
-    """For each pair of neighbouring knots: 1 below them, falling to 0 above."""
-    knots = np.array(NOISE_KNOTS)[:, None]
-    return np.clip((knots[1:] - radius) / np.diff(knots, axis=0), 0, 1)
+        terms.append((np.zeros_like(cells.radius) if shape is None else np.log(shape / variance), 1.0, 0.1))
+        terms.append((6 - cells.laplacian, 0.0, ROLL_SD))
+        terms += [
+            (np.exp(-(((cells.radius - c) / 0.09) ** 2)), 0.0, COLOUR_SD) for c in (0.1, 0.2, 0.3, 0.4, 0.5)
+        ]
+    return Terms.of(terms, floor)

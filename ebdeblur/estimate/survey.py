@@ -1,32 +1,20 @@
 """A first look at one channel: which blur, and how much noise of what colour. SAPG starts from here."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ebdeblur.estimate.blur_search import Search
-from ebdeblur.estimate.noise_level import block_coefficients, quiet_variance
-from ebdeblur.estimate.periodogram import Periodogram
-from ebdeblur.estimate.spectral_terms import noise_terms, scene_terms
-from ebdeblur.estimate.whittle import Whittle
-from ebdeblur.model.blurs import Auto, Blur, NoBlur, parse_blur
+from ebdeblur.estimate.blur_choice import Choice, cautious, choose, simplest
+from ebdeblur.estimate.blur_search import COARSE, Search
+from ebdeblur.estimate.evidence import Evidence
+from ebdeblur.estimate.noise_model import noise_of
+from ebdeblur.model.blurs import Auto, Blur, NoBlur
 from ebdeblur.model.noise_colour import NoiseColour
 
-AUTO_CANDIDATES = ("none", "gaussian:width", "disk", "motion", "moffat")
+__all__ = ["Evidence", "Survey", "survey"]
 
-
-@dataclass(frozen=True)
-class Evidence:
-    """The pixels of one channel to estimate from, and what their file says of them."""
-
-    windows: Sequence[np.ndarray]  # float32; NaN is unobserved
-    periodic: bool = False
-    quantum: float = 0.0  # the size of one integer level; 0 for floats
-    jpeg_table: np.ndarray | None = None
-    overview: np.ndarray | None = None  # a large frame, block-averaged
-    overview_factor: int = 1
+_LEAST_SIDE, _LEAST_PIXELS = 12, 144  # with fewer there is no spectrum to speak of
+_SIGMA_ROOM = 1.1
 
 
 @dataclass(frozen=True)
@@ -43,26 +31,41 @@ class Survey:
 
 def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
     """Settle what the spectrum can. `sigma` is the user's value, if given."""
-    searching = isinstance(blur, Auto) or bool(blur.free)
-    cells = Periodogram(evidence.windows, evidence.periodic, 48 if searching else 32)
-    variance = max(
-        quiet_variance(block_coefficients(evidence.windows)) or 1.0, evidence.quantum**2 / 12, 1e-6
-    )
-    noise = noise_terms(cells, variance, 0.3, coloured=False)
-    if searching:
-        search = Search(cells, noise)
-        candidates = map(parse_blur, AUTO_CANDIDATES) if isinstance(blur, Auto) else [blur]
-        fit = max(map(search.fit, candidates), key=lambda fit: fit.evidence)
-        if isinstance(blur, Auto) and fit.blur.span() < 2.5:
-            blur = NoBlur()
-        elif "support" in blur.options:
-            blur = fit.blur
+    automatic = isinstance(blur, Auto)
+    if not readable(evidence):
+        return _unread(evidence, NoBlur() if automatic else blur, sigma)
+    if automatic or blur.free:
+        choice = choose(evidence, None if automatic else blur)
+        blur = choice.blur if automatic else blur
+        if "support" in blur.options:
+            blur = blur.guess(**choice.blur.values)
         else:
-            blur = fit.blur.settle("spectrum", **fit.blur.canonical().values)
+            blur = blur.settle("spectrum", **cautious(choice))
     else:
-        model = Whittle(cells, scene_terms(cells), noise)
-        fit = model.improve(model.start(blur))
+        search = Search(evidence, COARSE, known=blur)
+        choice = Choice(search, simplest(search, search.fit(blur)))
+    warnings = []
+    if choice.unexplained:
+        warnings.append(
+            "no blur family fits this picture (camera shake?), so little of its blur was undone; "
+            "give the kernel with --psf"
+        )
     if sigma is not None:
-        return Survey(blur, sigma, (sigma, sigma))
-    sigma = math.sqrt(fit.noise[0] if blur.span() > 3 else variance)
-    return Survey(blur, sigma, (0.95 * sigma, 1.05 * sigma))
+        return Survey(blur, sigma, (sigma, sigma), warnings=warnings)
+    noise = noise_of(choice)
+    room = _SIGMA_ROOM if noise.colour is None and blur.span() > 3 else 1.0
+    return Survey(blur, noise.sigma, (noise.sigma / room, noise.sigma * room), noise.colour, [], warnings)
+
+
+def readable(evidence: Evidence) -> bool:
+    side = min(min(window.shape) for window in evidence.windows)
+    return side >= _LEAST_SIDE and evidence.observed >= _LEAST_PIXELS and evidence.contrast > 0
+
+
+def _unread(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
+    """The mildest assumptions, for a picture too small or too flat to have a spectrum."""
+    blur = blur.settle("default", **{key.name: 0.0 for key in blur.free})
+    sigma = sigma or float(np.max([evidence.quantum / 12**0.5, 1e-3 * evidence.contrast, 1e-6]))
+    return Survey(
+        blur, sigma, (sigma, sigma), notes=["too little of the picture to estimate blur or noise from"]
+    )

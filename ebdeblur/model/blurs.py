@@ -81,6 +81,12 @@ class Blur(Component):
         """Roughly how many pixels a point is spread over."""
         return self.SPAN * max((self.values.get(name, 0.0) for name in self.LENGTHS), default=0.0)
 
+    def deviation(self) -> float:
+        """The kernel's standard deviation along its longest axis, in pixels."""
+        kernel = self.kernel()
+        moments = np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=np.abs(kernel).ravel(), bias=True)
+        return math.sqrt(max(np.linalg.eigvalsh(moments)[-1], 0))
+
     def magnified(self, factor: float) -> "Blur":
         """The same blur on pixels `factor` times smaller."""
         gain = dict.fromkeys(self.LENGTHS, factor)
@@ -275,6 +281,7 @@ class Measured(Blur):
     """A kernel given as an array that sums to 1."""
 
     family = "psf"
+    rippled = True
     weights: np.ndarray = field(default_factory=lambda: np.ones((1, 1)), compare=False)
 
     def size(self) -> int:

@@ -1,0 +1,116 @@
+"""Choose a blur family by its evidence, and decide how much of the fitted blur it is safe to undo."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ebdeblur.estimate.blur_search import Search
+from ebdeblur.estimate.evidence import Evidence
+from ebdeblur.estimate.whittle import Fit
+from ebdeblur.model.blurs import ANGLE, Blur, parse_blur
+
+# What `auto` tries, with the nats by which each must win. At a tie the milder correction is the safer: a
+# disk undoes less than the Gaussian that resembles it, and a Moffat more.
+HANDICAPS = {"none": 0.0, "disk": 0.0, "gaussian:width": 2.0, "moffat": 10.0, "motion": 6.0, "gaussian": 14.0}
+_WITHIN_REACH = 30.0  # nats behind the best at which a fit is still worth refitting with white noise
+_IDEAL_BONUS = 5.0  # nats in favour of white noise and an exact blur
+_FOOTPRINT = 0.76  # px of standard deviation that a sharp picture's own pixels can account for
+_DIRECTED_FOOTPRINT = 0.95  # more along one direction: scenes and scanners have a grain
+_SCENE_SHARE = 0.25  # of the unexplained cost that a directed blur must gain, or the grain is the scene's
+_CAUTION = 1.0  # standard errors taken off a smooth blur's width: too wide rings, too narrow only softens
+_MOST_CAUTION = 0.2
+_STEEPEST_SCENE = 3.6  # spectral slope; sharp photographs stay below 3, shaken ones exceed 4
+_SLOPE_BAND = (0.02, 0.3)
+_OVERVIEW_DEVIATION = 1.5  # px of the overview: a blur this wide is seen better there than in windows
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A fit, and the search that it came from, whose pixels are `scale` of the picture's wide."""
+
+    search: Search
+    fit: Fit
+    scale: int = 1
+    unexplained: bool = False  # the picture is blurred in a way that no family describes
+
+    @property
+    def blur(self) -> Blur:
+        return self.fit.blur.magnified(self.scale)
+
+
+def rank(search: Search, blurs: Sequence[Blur]) -> list[Fit]:
+    """The best fit of each blur, in the order given, under whichever noise model suits it."""
+    fits = [search.fit(blur) for blur in blurs]
+    best = max(fit.evidence for fit in fits)
+    return [simplest(search, fit) if fit.evidence > best - _WITHIN_REACH else fit for fit in fits]
+
+
+def simplest(search: Search, fit: Fit) -> Fit:
+    """The same with white noise and an exact blur, unless the evidence is against them."""
+    ideal = search.idealised(fit)
+    ideal = replace(ideal, evidence=ideal.evidence + _IDEAL_BONUS)
+    return ideal if ideal.evidence >= fit.evidence else fit
+
+
+def choose(evidence: Evidence, blur: Blur | None) -> Choice:
+    """Fit this family, or with None the best of all; on the overview, if the blur is wide enough."""
+    if (
+        evidence.overview is not None
+        and evidence.overview_factor > 1
+        and "support" not in getattr(blur, "options", ())
+    ):
+        scale = evidence.overview_factor
+        search = Search(Evidence([evidence.overview], evidence.periodic))
+        choice = _choose(search, blur.magnified(1 / scale) if blur else None)
+        if choice.fit.blur.deviation() >= _OVERVIEW_DEVIATION:
+            return replace(choice, scale=scale)
+    return _choose(Search(evidence), blur)
+
+
+def _choose(search: Search, blur: Blur | None) -> Choice:
+    if blur is not None:
+        return Choice(search, rank(search, [blur])[0])
+    fits = dict(zip(HANDICAPS, rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
+    best = _winner(search, fits)
+    if best.blur.deviation() < (_DIRECTED_FOOTPRINT if _directed(best) else _FOOTPRINT):
+        best = fits["none"]
+    unexplained = _slope(search, best) > _STEEPEST_SCENE and not (
+        best.blur.rippled and best.blur.deviation() > 1.5
+    )
+    return Choice(search, fits["none"] if unexplained and _directed(best) else best, unexplained=unexplained)
+
+
+def _winner(search: Search, fits: Mapping[str, Fit]) -> Fit:
+    def score(spec: str) -> float:
+        fit = fits[spec]
+        excess = max(fit.cost - 0.5 * len(search.cells.power), 0)
+        return fit.evidence - HANDICAPS[spec] - _SCENE_SHARE * excess * _directed(fit)
+
+    return fits[max(fits, key=score)]
+
+
+def _directed(fit: Fit) -> bool:
+    return ANGLE in fit.blur.keys
+
+
+def _slope(search: Search, fit: Fit) -> float:
+    """How fast the scene's power falls once the blur is undone; 0 if noise hides too much of it to tell."""
+    cells, (low, high) = search.cells, _SLOPE_BAND
+    clear = (cells.radius > low) & (cells.radius < high) & (fit.power > 4 * search.quiet_variance)
+    if clear.sum() < 100 or np.median(cells.radius[clear]) < high / 3:
+        return 0.0
+    scene = cells.power[clear] / fit.gains[-1][clear]
+    return -float(np.polyfit(np.log(cells.radius[clear]), np.log(scene), 1)[0])
+
+
+def cautious(choice: Choice) -> dict[str, float]:
+    """The fitted values, with the width of a blur that no zeros pin down at the low end of its doubt."""
+    blur = choice.blur
+    values = dict(blur.canonical().values)
+    if not blur.rippled:
+        for key, error in zip(blur.free, choice.fit.key_errors, strict=True):
+            if key.name in blur.LENGTHS:
+                values[key.name] *= math.exp(-min(_CAUTION * error, _MOST_CAUTION))
+    return values
