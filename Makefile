@@ -1,0 +1,61 @@
+# Every target sets up what it needs in $(VENV). SYSTEM_PYTHON is the interpreter that it is made from.
+SYSTEM_PYTHON ?= python3
+VENV ?= .venv
+PYTHON := $(VENV)/bin/python
+READY := $(VENV)/ready
+OLDEST_PYTHON ?= python3.10
+OLDEST_VENV ?= build/oldest
+
+.DEFAULT_GOAL := help
+.DELETE_ON_ERROR:
+.PHONY: help demo test test-oldest lint format man bench dist clean
+
+help: ## list the targets
+	@awk 'match($$0, /^[A-Za-z0-9_.%\/ -]+:.*## /) { name = $$0; sub(/:.*/, "", name); \
+		printf "  %-20s %s\n", name, substr($$0, RLENGTH + 1) }' $(MAKEFILE_LIST)
+
+$(READY): setup.cfg pyproject.toml
+	$(SYSTEM_PYTHON) -m venv $(VENV)
+	$(PYTHON) -m pip install --quiet --disable-pip-version-check --editable ".[fits]"
+	touch $@
+
+# The stamp of an extra, so that a demo need not wait for the test tools.
+$(READY)-%: $(READY)
+	$(PYTHON) -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@
+
+demo: $(READY) ## restore a sample picture into demo/
+	$(PYTHON) -m ebdeblur restore sample_images/camera_defocus.png --truth sample_images/camera.png \
+		--out-dir demo --plot --overwrite
+
+test: $(READY)-dev ## run the tests; ARGS go to pytest
+	$(PYTHON) -m pytest $(ARGS)
+
+test-oldest: ## run the tests on the oldest Python and dependencies that setup.cfg admits
+	$(OLDEST_PYTHON) -m venv $(OLDEST_VENV)
+	sed -n 's/.* \([a-z]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > $(OLDEST_VENV)/floors.txt
+	$(OLDEST_VENV)/bin/python -m pip install --quiet --disable-pip-version-check \
+		--constraint $(OLDEST_VENV)/floors.txt --editable ".[dev]"
+	$(OLDEST_VENV)/bin/python -m pytest $(ARGS)
+
+lint: $(READY)-dev ## check the style of all code and the types of the package
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m mypy
+
+format: $(READY)-dev ## lay the code out
+	$(PYTHON) -m ruff format .
+
+man: $(READY) ## write the man pages from the help
+	$(PYTHON) man/generate.py
+
+bench: $(READY)-bench ## measure speed against other tools, as ratios; ARGS go to the benchmark
+	$(PYTHON) -m benchmarks.speed $(ARGS)
+
+dist: $(READY)-dev ## build the sdist and the wheel into dist/
+	$(PYTHON) -m build
+
+clean: ## remove what the targets made, except the environment and the figures
+	rm -rf build dist demo
+
+-include experiments/figures.mk

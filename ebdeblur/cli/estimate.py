@@ -1,0 +1,71 @@
+"""``ebdeblur estimate``."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+import ebdeblur
+from ebdeblur.cli import options
+from ebdeblur.cli.command import command
+from ebdeblur.cli.console import Console
+from ebdeblur.settings import Settings
+
+
+@command(
+    options.source(),
+    options.file_option(
+        "-o",
+        "--output",
+        section=options.OUTPUT,
+        metavar="REPORT",
+        help="Also write the report and the traces.",
+    ),
+    options.OVERWRITE,
+    options.JSON,
+    options.QUIET,
+    *options.settings(without=("refine", "tile")),
+    options.MAX_PIXELS,
+    examples={
+        "ebdeblur estimate photo.png": "Say which blur and how much noise the picture has.",
+        "ebdeblur estimate first.fits --blur moffat -o seeing.json": "Keep the estimates for --params.",
+    },
+    files={"NAME.json, NAME.trace.csv": "With -o NAME.json: the report and the traces."},
+    epilog=options.GRAMMAR,
+)
+def estimate(
+    source: Path, output: Path | None, overwrite: bool, as_json: bool, quiet: bool, **given: Any
+) -> None:
+    """Estimate a picture's blur and noise, and print the report.
+
+    This is restore without its last stage. The report is JSON, and serves as restore's --params.
+    """
+    from ebdeblur import files
+    from ebdeblur.pipeline.job import relative_files
+    from ebdeblur.pipeline.outputs import check_outputs, landing
+    from ebdeblur.pipeline.recipe import Recipe
+    from ebdeblur.pipeline.request import check
+
+    console = Console(quiet, as_json)
+    recipe = Recipe.load(**given)
+    check(Settings(**recipe.keywords))
+    paths = {"trace": output.parent / f"{output.stem}.trace.csv", "report": output} if output else {}
+    check_outputs(paths, [source, *recipe.sources], overwrite)
+
+    with console.working_on(source) as progress:
+        picture = recipe.read(source)
+        result = ebdeblur.estimate_parameters(
+            picture.pixels, progress=progress, **recipe.keywords_for(picture)
+        )
+    report = recipe.annotated(result.report, source, picture)
+    if paths:
+        report["files"] = relative_files({"input": source, **paths})
+        with landing(list(paths.values())) as staged:
+            files.write_trace(staged(paths["trace"]), result.trace)
+            files.write_report(staged(paths["report"]), report)
+    console.result(report)
+    if not as_json and not (quiet and output):
+        # A line for each entry: indenting would give each weight of a kernel its own.
+        entries = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in report.items())
+        click.echo("{\n" + ",\n".join(entries) + "\n}")

@@ -1,0 +1,116 @@
+"""The options that several commands share. None stands for "not given", so the defaults stand in Settings."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ebdeblur.cli.command import Option
+from ebdeblur.cli.model_file import load_model_file
+from ebdeblur.settings import CHOICES, Settings, flag
+
+# A bad input fails alone when it is read, so click checks nothing.
+PATH = click.Path(path_type=Path, readable=False)
+MODEL, METHOD, OUTPUT, RUNNING = "Model", "Method", "Output", "Running"
+_ITERATIONS, _RECIPE = "Advanced (chosen automatically unless given)", "Advanced, for --sampler myula"
+
+GRAMMAR = """A SPEC is NAME[:key=value,...]. What is given is fixed, what is left out is estimated, and
+key=1..3 bounds an estimate. Lengths are in pixels, angles in degrees counter-clockwise, and intensities in
+the file's own units."""
+BLURS = """none, gaussian:width, gaussian:width_x,width_y,angle, laplace:width, moffat:width,shape,
+disk:radius, motion:length,angle, box:size or airy:radius; each also takes support=N."""
+PRIORS = """tv:theta, tgv:theta1,theta2, wavelet:theta, wavelet-analysis:theta, huber:theta,delta,
+quadratic:theta or sparse:nu."""
+NOISES = "gaussian:sigma, laplace:scale or poisson:gain,offset,sigma."
+
+
+def file_option(*flags: str, section: str, help: str, **attributes: Any) -> Option:
+    return Option(*flags, section=section, help=help, type=PATH, **{"metavar": "FILE", **attributes})
+
+
+def _setting(name: str, section: str, help: str, kind: type = str) -> Option:
+    default = getattr(Settings, name)
+    if kind is bool:
+        return Option(f"{flag(name)}/--no-{name}", section=section, help=help, default=None)
+    if default is not None:
+        help += f" Default: {default}."
+    if name in CHOICES:
+        choice = click.Choice(CHOICES[name], case_sensitive=False)
+        return Option(flag(name), section=section, help=help, type=choice)
+    metavar = {str: "SPEC", int: "N", float: "X"}[kind]
+    return Option(flag(name), section=section, help=help, type=kind, metavar=metavar)
+
+
+SETTINGS = [
+    _setting("blur", MODEL, f"auto, {BLURS}"),
+    file_option("--psf", section=MODEL, help="A measured kernel, as a picture or CSV, in place of --blur."),
+    _setting("prior", MODEL, PRIORS),
+    _setting("noise", MODEL, NOISES),
+    _setting("boundary", MODEL, "open: the scene goes on past the frame. periodic: it wraps around."),
+    _setting("linear", MODEL, "Deblur an sRGB picture in linear light.", bool),
+    _setting("nonnegative", MODEL, "Keep the result at or above zero.", bool),
+    file_option("--mask", section=MODEL, help="A picture whose non-zero pixels mark dead pixels."),
+    file_option("--params", section=MODEL, metavar="REPORT", help="Reuse the estimates of an earlier run."),
+    file_option(
+        "--model",
+        section=MODEL,
+        help='Options from a TOML file, such as blur = "disk". Flags win; paths are relative to the file.',
+        is_eager=True,
+        callback=load_model_file,
+    ),
+    _setting("method", METHOD, "How parameters are chosen. Default: sapg; for --prior sparse, variational."),
+    _setting("sampler", METHOD, "myula is the papers' recipe to the letter, and slow."),
+    _setting("solver", METHOD, "Both reach the same minimiser."),
+    _setting("update", METHOD, "SAPG's step: along the gradient, or the exact maximiser."),
+    _setting("risk", METHOD, "What --method sugar minimises."),
+    _setting("refine", METHOD, "Add an empirical Wiener stage after the MAP, for the lowest error.", bool),
+    _setting("seed", METHOD, "The same seed gives the same pixels.", int),
+    _setting("warm_up", _ITERATIONS, "Sampler steps before the parameters move.", int),
+    _setting("burn_in", _ITERATIONS, "SAPG iterations left out of the average.", int),
+    _setting("iterations", _ITERATIONS, "The most SAPG iterations.", int),
+    _setting("tolerance", _ITERATIONS, "Of SAPG's stopping rule; 0 runs every iteration.", float),
+    _setting("thinning", _ITERATIONS, "Steps of the prior's chain for each of the posterior's.", int),
+    _setting("window", _ITERATIONS, "Estimate on one patch of this side.", int),
+    _setting("tile", _ITERATIONS, "Solve in tiles of about this side.", int),
+    _setting("solver_iterations", _ITERATIONS, "The most iterations of the solver.", int),
+    _setting("solver_tolerance", _ITERATIONS, "The residual at which the solver stops.", float),
+    _setting("myula_lambda", _RECIPE, "The Moreau-Yosida smoothing, lambda.", float),
+    _setting("myula_gamma", _RECIPE, "The Langevin step, gamma.", float),
+    _setting("theta_step", _RECIPE, "The scale c of SAPG's steps c n^-0.8 / d, for theta.", float),
+    _setting("noise_step", _RECIPE, "The same for the noise variance.", float),
+    _setting("blur_step", _RECIPE, "The same for the blur's parameters.", float),
+    _setting("threads", RUNNING, "Threads for each picture. Default: its share of the cores.", int),
+]
+
+
+def settings(*, without: tuple[str, ...] = (), only: tuple[str, ...] = ()) -> list[Option]:
+    return [option for option in SETTINGS if option.name not in without and (not only or option.name in only)]
+
+
+def source(metavar: str = "INPUT") -> click.Argument:
+    return click.Argument(["source"], type=PATH, metavar=metavar)
+
+
+MAX_PIXELS = Option(
+    "--max-pixels",
+    section=RUNNING,
+    type=click.IntRange(min=1),
+    metavar="N",
+    default=10**9,
+    help="Refuse a file that claims more pixels. Default: 1000000000.",
+)
+DTYPE = Option(
+    "--dtype",
+    section=OUTPUT,
+    type=click.Choice(
+        ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float16", "float32", "float64"),
+        case_sensitive=False,
+    ),
+    metavar="TYPE",
+    help="uint8, uint16, int16, float32 and so on; values are never rescaled. Default: the input's.",
+)
+OVERWRITE = Option("--overwrite", section=OUTPUT, is_flag=True, help="Replace outputs that exist.")
+QUIET = Option("-q", "--quiet", section=OUTPUT, is_flag=True, help="No summary, notes or progress.")
+JSON = Option(
+    "--json", "as_json", section=OUTPUT, is_flag=True, help="Print each report as one line of JSON."
+)

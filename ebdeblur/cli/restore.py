@@ -1,0 +1,140 @@
+"""``ebdeblur restore``."""
+
+import time
+from contextlib import closing
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ebdeblur.cli import options
+from ebdeblur.cli.command import Option, command, take
+from ebdeblur.cli.console import Console
+from ebdeblur.cli.options import OUTPUT, RUNNING, file_option
+from ebdeblur.settings import Settings
+
+if TYPE_CHECKING:
+    from ebdeblur.pipeline.plan import Plan
+    from ebdeblur.pipeline.recipe import Recipe
+
+
+@command(
+    click.Argument(["inputs"], type=options.PATH, nargs=-1, required=True, metavar="INPUT..."),
+    file_option(
+        "-o",
+        "--output",
+        section=OUTPUT,
+        help="The extension picks the format. Default: NAME.restored.EXT beside the input.",
+    ),
+    file_option("--out-dir", section=OUTPUT, metavar="DIR", help="Put the outputs in this folder."),
+    options.DTYPE,
+    file_option(
+        "--uncertainty",
+        section=OUTPUT,
+        help="Write each pixel's posterior standard deviation. In a batch it goes to NAME.restored.FILE.",
+    ),
+    file_option("--truth", section=OUTPUT, help="The sharp picture; adds PSNR and its gain to the report."),
+    Option("--plot", section=OUTPUT, is_flag=True, help="Also draw the run, as 'ebdeblur plot' does."),
+    options.OVERWRITE,
+    Option("--skip-existing", section=OUTPUT, is_flag=True, help="Leave out inputs whose output exists."),
+    options.JSON,
+    options.QUIET,
+    *options.settings(),
+    Option(
+        "-j",
+        "--jobs",
+        section=RUNNING,
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Restore this many files at a time. Default: 1.",
+    ),
+    Option(
+        "--scheduler", section=RUNNING, metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."
+    ),
+    options.MAX_PIXELS,
+    examples={
+        "ebdeblur restore photo.jpg": "Estimate everything; write photo.restored.png.",
+        "ebdeblur restore cells.tif --psf beads.tif --noise poisson -o out.tif": "Use a measured kernel.",
+        "ebdeblur restore in.png --blur motion:angle=0,length=5..30": "Fix the angle and bound the length.",
+        "ebdeblur restore frames --out-dir done --params first.restored.json --jobs 4 --skip-existing": (
+            "Treat a series alike; after an interruption, the same command goes on."
+        ),
+    },
+    files={
+        "NAME.restored.EXT": "The result, in the input's depth and units. A JPEG comes back as PNG.",
+        "NAME.restored.json": "The report: the parameters, the stage that set each, and the warnings.",
+        "NAME.restored.trace.csv": "A row for each iteration of each stage.",
+        "NAME.restored.trace.png": "With --plot: the traces, the kernel, and the picture before and after.",
+    },
+    epilog=options.GRAMMAR,
+)
+def restore(
+    inputs: tuple[Path, ...],
+    as_json: bool,
+    quiet: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    **given: Any,
+) -> None:
+    """Remove blur and noise from pictures.
+
+    Estimates the blur, the noise and the prior's strength, then writes the most probable sharp picture, a
+    report and the traces. An INPUT is a PNG, JPEG, TIFF, FITS or .npy file, or a folder of them.
+    """
+    from ebdeblur.pipeline.job import run_job
+    from ebdeblur.pipeline.plan import Destination, make_plan
+    from ebdeblur.pipeline.recipe import Recipe
+    from ebdeblur.pipeline.request import check
+
+    console = Console(quiet, as_json)
+    destination = Destination(**take(given, (field.name for field in fields(Destination))))
+    recipe = Recipe.load(uncertainty=destination.uncertainty is not None, **given)
+    check(Settings(**recipe.keywords))
+    plan = make_plan(inputs, destination, recipe.sources)
+
+    for failure in plan.failures:
+        console.fail(failure)
+    failed = len(plan.failures)
+    if plan.batch or scheduler:
+        failed = _run_batch(plan, recipe, jobs or 1, scheduler, console)
+    elif plan.skipped:
+        console.say(f"{plan.skipped[0].output} exists; skipped")
+    elif plan.jobs:
+        with console.working_on(plan.jobs[0].source) as progress:
+            report = run_job(plan.jobs[0], recipe, progress)
+        console.result(report, _summary(report))
+    click.get_current_context().exit(1 if failed else 0)
+
+
+def _run_batch(plan: "Plan", recipe: "Recipe", jobs: int, scheduler: str | None, console: Console) -> int:
+    """Return how many inputs failed."""
+    from ebdeblur.pipeline.batch import run_batch
+
+    start, restored, warned = time.monotonic(), 0, 0
+    outcomes = run_batch(plan.jobs, recipe, jobs, scheduler, console.note)
+    with console.progress("file") as progress, closing(outcomes):
+        progress("restoring", 0, len(plan.jobs))
+        for done, outcome in enumerate(outcomes, 1):
+            if outcome.report is None:
+                console.fail(outcome.error)
+            else:
+                restored += 1
+                warned += bool(outcome.report["warnings"])
+                console.result(outcome.report, _summary(outcome.report))
+            progress("restoring", done, len(plan.jobs))
+    failed = len(plan.failures) + len(plan.jobs) - restored
+    doubts = f" ({warned} with warnings)" if warned else ""
+    seconds = time.monotonic() - start
+    console.say(
+        f"{restored} restored{doubts}, {len(plan.skipped)} skipped, {failed} failed in {seconds:.1f} s"
+    )
+    return failed
+
+
+def _summary(report: dict[str, Any]) -> str:
+    line = f"{report['input']} -> {report['output']}: {report['summary']}"
+    quality = report.get("quality") or {}
+    if quality.get("psnr") is not None and quality.get("gain") is not None:
+        line += f"; PSNR {quality['psnr']:.2f} dB ({quality['gain']:+.2f})"
+    return line

@@ -1,0 +1,101 @@
+"""From the options of a command and a picture's file to the keywords of the Python API."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ebdeblur import files
+from ebdeblur.errors import InputError
+
+_PIXEL_SIZE_TOLERANCE = 0.02  # calibrations of one instrument differ by about a percent
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What is done to every input, with the files that the options name already read."""
+
+    keywords: Mapping[str, Any]  # fields of Settings
+    max_pixels: int
+    sources: tuple[Path, ...] = ()  # the files behind it, which no output may replace
+    psf_pixel_size: Any = None
+    mask: np.ndarray | None = None
+    truth: np.ndarray | None = None
+
+    @classmethod
+    def load(
+        cls,
+        max_pixels: int,
+        model: Path | None = None,
+        psf: Path | None = None,
+        params: Path | None = None,
+        mask: Path | None = None,
+        truth: Path | None = None,
+        **keywords: Any,
+    ) -> "Recipe":
+        """An option that is None was not given."""
+        kernel = files.read_psf(psf) if psf else None
+        keywords["psf"] = kernel.pixels if kernel else None
+        keywords["params"] = files.read_report(params) if params else None
+        return cls(
+            {name: value for name, value in keywords.items() if value is not None},
+            max_pixels,
+            tuple(path for path in (model, psf, params, mask, truth) if path),
+            kernel.pixel_size if kernel else None,
+            _dead_pixels(files.read_picture(mask, max_pixels)) if mask else None,
+            files.read_picture(truth, max_pixels).pixels if truth else None,
+        )
+
+    def read(self, source: Path) -> files.Picture:
+        return files.read_picture(source, self.max_pixels)
+
+    def keywords_for(self, picture: files.Picture) -> dict[str, Any]:
+        facts = {
+            "axes": picture.axes,
+            "mask": self._mask_for(picture),
+            "truth": self.truth,
+            "jpeg_tables": picture.jpeg_tables,
+            "saturation": picture.saturation,
+        }
+        return {**self.keywords, **{name: fact for name, fact in facts.items() if fact is not None}}
+
+    def annotated(self, report: Mapping[str, Any], source: Path, picture: files.Picture) -> dict[str, Any]:
+        """The report, with what only the files can tell."""
+        return {
+            **{key: report[key] for key in ("format", "version") if key in report},
+            "input": str(source),
+            **report,
+            "warnings": [*self._pixel_size_warnings(picture), *report.get("warnings", ())],
+            "notes": [*picture.notes, *report.get("notes", ())],
+        }
+
+    def _mask_for(self, picture: files.Picture) -> np.ndarray | None:
+        masks = [_spread(mask, picture) for mask in (self.mask, picture.unobserved) if mask is not None]
+        return masks[0] | masks[1] if len(masks) == 2 else next(iter(masks), None)
+
+    def _pixel_size_warnings(self, picture: files.Picture) -> list[str]:
+        ours, theirs = self.psf_pixel_size, picture.pixel_size
+        if ours is None or theirs is None:
+            return []
+        if all(math.isclose(a, b, rel_tol=_PIXEL_SIZE_TOLERANCE) for a, b in zip(ours, theirs, strict=True)):
+            return []
+        return [f"the PSF's pixel size is {ours} but the picture's is {theirs}; resample the PSF to match"]
+
+
+def _dead_pixels(mask: files.Picture) -> np.ndarray:
+    dead = mask.pixels != 0
+    return np.asarray(dead.any(axis=-1)) if mask.axes.endswith("S") else dead
+
+
+def _spread(mask: np.ndarray, picture: files.Picture) -> np.ndarray:
+    """A view of the mask in the picture's shape."""
+    shape = picture.pixels.shape
+    planes = shape[:-1] if picture.axes.endswith("S") else shape
+    if mask.shape == shape:
+        return mask
+    if mask.shape not in (planes, planes[-2:]):
+        raise InputError(f"the mask has the shape {mask.shape} but the picture has {shape}")
+    return np.broadcast_to(mask if planes == shape else mask[..., None], shape)
