@@ -1,4 +1,4 @@
-"""Turn a measured or computed PSF into a kernel: centred on index n // 2, free of background, summing to 1."""
+"""Turn a PSF into a kernel: centred on index n // 2, free of background, summing to 1."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ _CLEAR_SPOT = 8.0  # noise deviations: no random kernel peaks this far above its
 _NEGLIGIBLE_BACKGROUND = 0.005  # of the light; less changes no restoration
 _NEGLIGIBLE_TAIL = 1e-4  # of the light, lost to trimming on each axis
 _SMALL_SIDE = 31  # trimming a kernel up to this size saves nothing
+_LONG_RIM = 17  # the side from which the rim alone tells noise from a tail
 _OFF_CENTRE = 1.5  # pixels: beyond what the two conventions for an even size explain
 
 
@@ -78,8 +79,11 @@ def _rim(kernel: np.ndarray) -> np.ndarray:
 
 
 def _deviation(residuals: np.ndarray) -> float:
-    """A robust standard deviation about zero. The upper quartile, unlike the median, survives rounding."""
-    return float(np.quantile(np.abs(residuals), 0.75) / 1.15)
+    """A robust standard deviation about zero."""
+    deviation = np.quantile(np.abs(residuals), 0.75) / 1.15
+    if not deviation and residuals.min() < 0 < residuals.max():  # noise of less than a count, rounded
+        deviation = np.minimum(np.abs(residuals), np.quantile(np.abs(residuals), 0.98)).std()
+    return float(deviation)
 
 
 def _in_fft_order(kernel: np.ndarray) -> bool:
@@ -95,7 +99,8 @@ def _in_fft_order(kernel: np.ndarray) -> bool:
 
     floor = np.median(_rim(shifted))
     core = shifted - floor > _DARK * (kernel.max() - floor)
-    if not core.any() or _rim(core).any() or not _rim(np.fft.ifftshift(core)).any():
+    crosses_edge = _rim(kernel).max() - floor > _FLAT_TO_HEIGHT * height
+    if not core.any() or _rim(core).any() or not crosses_edge:
         return False
     rows, columns = np.ogrid[: kernel.shape[0], : kernel.shape[1]]
     distance = np.hypot(rows - _centre(kernel)[0], columns - _centre(kernel)[1])
@@ -123,7 +128,9 @@ def _background(kernel: np.ndarray) -> tuple[float, float]:
     flat = spread <= 1.5 * noise + min(_FLAT_TO_LEVEL * abs(level), _FLAT_TO_HEIGHT * height)
     wide = np.median(_rim(kernel[1:-1, 1:-1])) - level < _DARK * height
     matters = (abs(level) + spread) * kernel.size > _NEGLIGIBLE_BACKGROUND * np.abs(kernel).sum()
-    if not (flat and wide and matters and height > _CLEAR_SPOT * spread):
+    # On a short rim, the faint tail of a lopsided kernel looks like noise, but it has no offset and no sign.
+    evident = level > 3 * spread or rim.min() < 0 or min(kernel.shape) >= _LONG_RIM or (kernel % 1 == 0).all()
+    if not (flat and wide and matters and evident and height > _CLEAR_SPOT * spread):
         return 0.0, 0.0
     # The median of whole counts is up to half a count off, which adds up over a large frame.
     level = float(rim[np.abs(rim - level) <= 3 * spread].mean())
@@ -148,11 +155,12 @@ def _centred(kernel: np.ndarray, measured: bool) -> tuple[np.ndarray, list[str]]
         return kernel, []
     rows, columns = (round(value) for value in offset)
     where = f"{rows} rows and {columns} columns from its centre"
-    core = np.argwhere(kernel >= kernel.max() / 2)
-    if measured and np.abs(core.mean(axis=0) - centroid).max() < 1:
+    spot = np.argwhere(kernel > _DARK * kernel.max())
+    is_bead = 2 * len(spot) >= np.prod(np.ptp(spot, axis=0) + 1)  # it fills its box; a shake trail does not
+    if measured and is_bead:
         margins = [(abs(shift) - shift, abs(shift) + shift) for shift in (rows, columns)]
         return np.pad(kernel, margins), [f"the PSF's spot lay {where} and has been recentred"]
-    lit = np.argwhere(kernel > _DARK * kernel.max()) - _centre(kernel)
+    lit = spot - _centre(kernel)
     if (lit.min(axis=0) > 0).any() or (lit.max(axis=0) < 0).any():
         return kernel, [f"the PSF's light lies {where}, so the result is shifted by as much"]
     return kernel, []

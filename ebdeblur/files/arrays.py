@@ -1,0 +1,100 @@
+"""The inputs other than the picture itself: PSFs, hyperspectral cubes and spectral libraries."""
+
+import re
+
+import numpy as np
+
+from ebdeblur.errors import InputError
+from ebdeblur.files import envi, npy
+from ebdeblur.files.disk import AnyPath, opened, shown
+from ebdeblur.files.formats import NPY, format_of, read_picture
+from ebdeblur.files.layout import interleaved, reordered
+from ebdeblur.files.picture import MAX_PIXELS, Picture
+from ebdeblur.files.tables import Table, parse_table
+from ebdeblur.files.text import looks_like_text
+
+_PLAIN_PNM = re.compile(rb"P[1-6]\s")
+_BAND_COLUMN = re.compile(
+    r"(wave ?(length|number)s?|lambda|λ|wl|wvl|bands?|channel|index|nm|[uµμ]m)(?![a-z])", re.I
+)
+
+
+def read_psf(path: AnyPath) -> Picture:
+    """One plane, as stored: `model.psf.prepare_psf` makes a kernel of it."""
+    with opened(path) as file:
+        format = format_of(file)
+        head = file.read(1024)
+        if format is None and looks_like_text(head) and not _PLAIN_PNM.match(head):
+            file.seek(0)
+            return Picture(parse_table(file).values, "YX", "text")
+    picture = read_picture(path)
+    pixels, axes = picture.pixels, picture.axes
+    if "C" in axes and pixels.shape[axes.index("C")] > 1:
+        raise InputError(f"{shown(path)}: has {pixels.shape[axes.index('C')]} channels; save one as the PSF")
+    if picture.alpha is not None and not picture.alpha.all():
+        pixels = pixels * (picture.alpha[..., None] if "S" in axes else picture.alpha).astype(np.float64)
+        picture = picture.noting("the PSF's transparent pixels were read as dark")
+    if "S" in axes:
+        pixels, picture = pixels.mean(axis=-1), picture.noting("the PSF's three colours were averaged")
+    planes = pixels.reshape(-1, *pixels.shape[-2:])
+    best = _best_focused(planes) if len(planes) > 1 else 0
+    if len(planes) > 1:
+        picture = picture.noting(
+            f"the PSF is a stack; plane {best + 1} of {len(planes)}, the best focused, was used"
+        )
+    return Picture(planes[best], "YX", picture.format, pixel_size=picture.pixel_size, notes=picture.notes)
+
+
+def _best_focused(planes: np.ndarray) -> int:
+    """The plane whose spot stands highest. Each pixel is capped by its neighbours, so no hot one decides."""
+    from scipy import ndimage
+
+    heights = []
+    for plane in planes:
+        values = np.nan_to_num(plane.astype(np.float64))
+        spot = ndimage.uniform_filter(np.minimum(values, _brightest_neighbour(values)), 3)
+        heights.append((spot.max() - np.median(values), values.max()))
+    return heights.index(max(heights))
+
+
+def _brightest_neighbour(plane: np.ndarray) -> np.ndarray:
+    from scipy import ndimage
+
+    return ndimage.maximum_filter(plane, footprint=[[1, 1, 1], [1, 0, 1], [1, 1, 1]], mode="mirror")
+
+
+def read_cube(path: AnyPath, max_pixels: int = MAX_PIXELS) -> np.ndarray:
+    """Rows × columns × bands."""
+    with opened(path) as file:
+        format = format_of(file)
+        cube = npy.read_array(file, max_pixels) if format is NPY else None
+    if format is None and (header := envi.header_of(path)):
+        cube = envi.read_envi(path, header, max_pixels)
+    if cube is None:
+        cube = _bands_last(read_picture(path, max_pixels))
+    if cube.ndim != 3:
+        raise InputError(f"{shown(path)}: a cube is rows × columns × bands, but its shape is {cube.shape}")
+    return np.ascontiguousarray(cube, cube.dtype.newbyteorder("="))
+
+
+def _bands_last(picture: Picture) -> np.ndarray:
+    samples, axes = interleaved(picture)
+    if len(axes) != 3:
+        return samples
+    return reordered(samples, axes, "YX" + axes.replace("YX", ""))
+
+
+def read_library(path: AnyPath) -> Table:
+    """Bands × materials. A first column headed `wavelength`, `band` or the like is left out."""
+    with opened(path) as file:
+        values, names = (
+            Table(npy.read_array(file, MAX_PIXELS)) if format_of(file) is NPY else parse_table(file)
+        )
+        if values.ndim != 2:
+            raise InputError(f"a library is bands × materials, but its shape is {values.shape}")
+        if names and len(names) > 1 and _BAND_COLUMN.match(names[0]):
+            values, names = values[:, 1:], names[1:]
+        if not np.isfinite(values).all():
+            band, material = np.argwhere(~np.isfinite(values))[0] + 1
+            raise InputError(f"material {material} has no finite value in band {band}")
+    return Table(values.astype(np.float64), names)

@@ -1,0 +1,25 @@
+"""A model file: the options of a command, in TOML."""
+
+import sys
+from typing import Any
+
+from ebdeblur.errors import UsageError
+from ebdeblur.files.disk import AnyPath, opened
+from ebdeblur.files.text import read_text
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+
+def read_model_file(path: AnyPath) -> dict[str, Any]:
+    """The file's keys and values; the command checks them as it checks its flags."""
+    with opened(path) as file:
+        text = read_text(file)
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            typographic = any(character in text for character in "“”„‘’\xa0")
+            hint = "use straight quotes and plain spaces" if typographic else 'lines look like blur = "disk"'
+            raise UsageError(f"is not valid TOML: {error}; {hint}") from None

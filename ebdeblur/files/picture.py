@@ -1,0 +1,125 @@
+"""A picture in memory, and the metadata that goes back out with it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ebdeblur.errors import InputError
+
+MAX_PIXELS = 10**9
+_STRIP_VALUES = 2**20  # temporaries of a few megabytes, whatever the picture's size
+_SAME_PIXEL_SIZE = 0.02  # calibrations of one instrument differ by less
+
+
+class PixelSize(NamedTuple):
+    """What one pixel covers of the scene."""
+
+    y: float
+    x: float
+    unit: str  # "µm" or "arcsec"
+
+
+class Resolution(NamedTuple):
+    """Pixels per inch for display and print; if not `absolute`, only their ratio means anything."""
+
+    y: float
+    x: float
+    absolute: bool = True
+
+
+class Packing(NamedTuple):
+    """Values stored as integers: value = code × scale + zero, and the code `blank` means no value."""
+
+    dtype: np.dtype
+    scale: float = 1.0
+    zero: float = 0.0
+    blank: int | None = None
+
+    @property
+    def codes(self) -> tuple[float, float]:
+        """The least and greatest codes of real values, as floats that convert back without wrapping."""
+        info = np.iinfo(self.dtype)
+        low, high = info.min + (self.blank == info.min), info.max - (self.blank == info.max)
+        return float(low), float(high) if float(high) <= high else math.nextafter(high, 0)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        low, high = sorted(code * self.scale + self.zero for code in self.codes)
+        return low, high
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Upright pixels in the file's own type and units.
+
+    `axes` has a letter per dimension. It ends in "YX", or in "YXS" with the three RGB samples last.
+    """
+
+    pixels: np.ndarray
+    axes: str
+    format: str = ""
+    alpha: np.ndarray | None = None  # the shape of `pixels` without S
+    jpeg_tables: tuple[np.ndarray, ...] | None = None
+    saturation: float | None = None  # only where the file says more than the dtype does
+    pixel_size: PixelSize | None = None
+    notes: tuple[str, ...] = ()
+
+    resolution: Resolution | None = None
+    icc_profile: bytes | None = None
+    exif: bytes | None = None
+    xmp: bytes | None = None
+    stored_axes: str = ""  # the letters of `axes` in the file's order, if that differs
+    grey_as_rgb: bool = False
+    packing: Packing | None = None  # how a FITS file stored these floats
+    native: Any = None  # what only the writer of `format` understands
+
+    @property
+    def unobserved(self) -> np.ndarray | None:
+        """True where a pixel is fully transparent or has no value; None if there is no such pixel."""
+        hidden = None
+        if self.alpha is not None and not self.alpha.all():
+            hidden = self.alpha == 0
+            if "S" in self.axes and self.axes != "YXS":
+                hidden = np.broadcast_to(hidden[..., None], self.pixels.shape)
+        elif self.pixels.dtype.kind == "f" and np.isnan(self.pixels.min()):
+            hidden = np.isnan(self.pixels)
+        return hidden
+
+    def noting(self, *notes: str) -> "Picture":
+        return replace(self, notes=(*self.notes, *notes))
+
+
+def pixel_size_warnings(picture: Picture, psf: Picture) -> list[str]:
+    """A warning if both files are calibrated and their pixels differ in size."""
+    ours, theirs = picture.pixel_size, psf.pixel_size
+    if not ours or not theirs or ours.unit != theirs.unit:
+        return []
+    if np.allclose(theirs[:2], ours[:2], rtol=_SAME_PIXEL_SIZE, atol=0):
+        return []
+    sizes = [f"{size.x:.4g}×{size.y:.4g} {size.unit}" for size in (theirs, ours)]
+    return ["the PSF's pixels are {} but the picture's are {}; resample the PSF to match".format(*sizes)]
+
+
+def check_size(shape: Sequence[int], max_pixels: int) -> None:
+    """Refuse what a header claims, before any of it is allocated."""
+    count = math.prod(int(side) for side in shape)
+    if count > max_pixels:
+        raise InputError(
+            f"has {count:,} pixels, over the limit of {max_pixels / 1e9:g} gigapixel; --max-pixels raises it"
+        )
+    if count <= 0:
+        raise InputError("has no pixels")
+
+
+def strips(array: np.ndarray) -> Iterator[slice]:
+    """Slices of the first axis, each small enough to be copied freely."""
+    step = max(1, _STRIP_VALUES * len(array) // max(array.size, 1))
+    return (slice(start, start + step) for start in range(0, len(array), step))
+
+
+def full_scale(dtype: np.dtype) -> float:
+    """The value of white, and of opaque."""
+    return float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0
