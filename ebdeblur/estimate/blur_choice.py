@@ -13,11 +13,19 @@ from ebdeblur.model.blurs import ANGLE, Blur, parse_blur
 
 # What `auto` tries, with the nats by which each must win. At a tie the milder correction is the safer: a
 # disk undoes less than the Gaussian that resembles it, and a Moffat more.
-HANDICAPS = {"none": 0.0, "disk": 0.0, "gaussian:width": 2.0, "moffat": 10.0, "motion": 6.0, "gaussian": 14.0}
+HANDICAPS = {
+    "none": -2.0,
+    "disk": 0.0,
+    "gaussian:width": 2.0,
+    "moffat": 10.0,
+    "motion": 6.0,
+    "gaussian": 14.0,
+}
 _WITHIN_REACH = 30.0  # nats behind the best at which a fit is still worth refitting with white noise
 _IDEAL_BONUS = 5.0  # nats in favour of white noise and an exact blur
 _FOOTPRINT = 0.76  # px of standard deviation that a sharp picture's own pixels can account for
-_DIRECTED_FOOTPRINT = 0.95  # more along one direction: scenes and scanners have a grain
+_RIPPLED_FOOTPRINT = 0.9  # a smaller kernel has no zero in view to tell its family by
+_DIRECTED_FOOTPRINT = 1.1  # more along one direction: scenes and scanners have a grain
 _SCENE_SHARE = 0.25  # of the unexplained cost that a directed blur must gain, or the grain is the scene's
 _CAUTION = 1.0  # standard errors taken off a smooth blur's width: too wide rings, too narrow only softens
 _MOST_CAUTION = 0.2
@@ -74,8 +82,9 @@ def _choose(search: Search, blur: Blur | None) -> Choice:
         return Choice(search, rank(search, [blur])[0])
     fits = dict(zip(HANDICAPS, rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
     best = _winner(search, fits)
-    if best.blur.deviation() < (_DIRECTED_FOOTPRINT if _directed(best) else _FOOTPRINT):
-        best = fits["none"]
+    if not _beyond_footprint(best):
+        plain = {spec: fits[spec] for spec in ("none", "gaussian:width")}
+        best = _winner(search, plain) if _beyond_footprint(plain["gaussian:width"]) else fits["none"]
     unexplained = _slope(search, best) > _STEEPEST_SCENE and not (
         best.blur.rippled and best.blur.deviation() > 1.5
     )
@@ -89,6 +98,11 @@ def _winner(search: Search, fits: Mapping[str, Fit]) -> Fit:
         return fit.evidence - HANDICAPS[spec] - _SCENE_SHARE * excess * _directed(fit)
 
     return fits[max(fits, key=score)]
+
+
+def _beyond_footprint(fit: Fit) -> bool:
+    least = _DIRECTED_FOOTPRINT if _directed(fit) else _RIPPLED_FOOTPRINT if fit.blur.rippled else _FOOTPRINT
+    return fit.blur.deviation() >= least
 
 
 def _directed(fit: Fit) -> bool:
@@ -109,8 +123,7 @@ def cautious(choice: Choice) -> dict[str, float]:
     """The fitted values, with the width of a blur that no zeros pin down at the low end of its doubt."""
     blur = choice.blur
     values = dict(blur.canonical().values)
-    if not blur.rippled:
-        for key, error in zip(blur.free, choice.fit.key_errors, strict=True):
-            if key.name in blur.LENGTHS:
-                values[key.name] *= math.exp(-min(_CAUTION * error, _MOST_CAUTION))
+    for key, error in zip(blur.free, choice.fit.key_errors, strict=True):
+        if key.name in blur.LENGTHS and not blur.SHARP_EDGED:
+            values[key.name] *= math.exp(-min(_CAUTION * error, _MOST_CAUTION))
     return values

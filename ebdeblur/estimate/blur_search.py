@@ -20,7 +20,7 @@ from ebdeblur.estimate.noise_level import (
 from ebdeblur.estimate.periodogram import Periodogram
 from ebdeblur.estimate.spectral_terms import noise_terms, scene_terms
 from ebdeblur.estimate.whittle import Fit, Whittle
-from ebdeblur.model.blurs import Blur, NoBlur, Streak, parse_blur
+from ebdeblur.model.blurs import Blur, NoBlur, parse_blur
 
 FINE, COARSE = 48, 32  # cells across an octave: to search for a blur, and to read noise under a known one
 _LARGEST_SHARE = 0.125  # of the frame that a blur may span: a tenth, and some room
@@ -91,8 +91,7 @@ class Search:
         return self._ideal.improve(self._ideal.start(fit.blur, fit))
 
     def _starts(self, blur: Blur) -> list[dict[str, float]]:
-        directed = blur.rippled and "angle" in {key.name for key in blur.keys}
-        starts = list(blur.starts(self.largest_span, self._streaks if directed else ()))
+        starts = list(blur.starts(self.largest_span, self._streaks))
         if blur.rippled or not (self._pilot and self._pilot.blur.span()):
             return starts
         # One smooth blur is about as wide as another.
@@ -115,8 +114,7 @@ class Search:
         y, x = np.mgrid[-down : down + 1, -across : across + 1]
         return ripples[y, x], y, x
 
-    @cached_property
-    def _streaks(self) -> list[Streak]:
+    def _streaks(self) -> list[tuple[float, float]]:
         """Where the cepstrum dips, as evenly spaced zeros make it; and along the blur's long axis."""
         ripples, y, x = self.cepstrum(self.ellipse)
         lengths, angles = np.hypot(y, x), np.degrees(np.arctan2(-y, x))

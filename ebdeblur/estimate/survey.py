@@ -37,7 +37,7 @@ def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
     if automatic or blur.free:
         choice = choose(evidence, None if automatic else blur)
         blur = choice.blur if automatic else blur
-        if "support" in blur.options:
+        if "support" in blur.options and choice.blur.size() < choice.blur.reach():
             blur = blur.guess(**choice.blur.values)
         else:
             blur = blur.settle("spectrum", **cautious(choice))

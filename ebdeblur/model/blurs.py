@@ -1,7 +1,7 @@
 """Blur families. Each is a profile on the pixel grid, continuous in its parameters."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -18,7 +18,7 @@ _DIFFERENCE_STEP = 1e-5
 _SMOOTH_RATIO = 1.6  # between starting sizes where the likelihood has one mode
 _RIPPLED_RATIO = 1.1  # where spectral zeros give it many
 
-Streak = tuple[float, float]  # length and angle
+Streaks = Callable[[], list[tuple[float, float]]]  # finds the lengths and angles that a picture hints at
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,12 @@ class Blur(Component):
     label: ClassVar[str] = ""  # in plain words, if the family's name is not
     LENGTHS: ClassVar[tuple[str, ...]] = ("width",)  # the keys measured in pixels
     SPAN: ClassVar[float] = 4.0  # how many pixels a point is spread over, for each pixel of those keys
-    rippled: ClassVar[bool] = False  # whether the transfer function has zeros
+    SHARP_EDGED: ClassVar[bool] = False
+
+    @property
+    def rippled(self) -> bool:
+        """Whether the transfer function can have zeros, as an edge gives it."""
+        return self.SHARP_EDGED or "support" in self.options
 
     def reach(self) -> float:
         """The distance from the centre beyond which the kernel no longer matters."""
@@ -99,8 +104,9 @@ class Blur(Component):
             },
         )
 
-    def starts(self, largest_span: float, streaks: Sequence[Streak]) -> Iterator[dict[str, float]]:
-        """Values from which to search for the free keys. `streaks` are those that the picture hints at."""
+    def starts(self, largest_span: float, streaks: Streaks) -> Iterator[dict[str, float]]:
+        """Values from which to search for the free keys."""
+        largest_span = min(largest_span, 3 * float(self.options.get("support", math.inf)))
         ratio = _RIPPLED_RATIO if self.rippled else _SMOOTH_RATIO
         count = math.ceil(math.log(max(largest_span / 2, ratio), ratio)) + 1
         others = {
@@ -146,7 +152,7 @@ class Gaussian(Blur):
     def keys_in_use(cls, named: set[str], options: Mapping[str, Option]) -> tuple[Key, ...]:
         return cls.KEYS[:1] if "width" in named else cls.KEYS[1:]
 
-    def starts(self, largest_span: float, streaks: Sequence[Streak]) -> Iterator[dict[str, float]]:
+    def starts(self, largest_span: float, streaks: Streaks) -> Iterator[dict[str, float]]:
         # A round start would leave the angle without a gradient.
         for start in super().starts(largest_span, streaks):
             for angle in (0.0, 45.0, 90.0, 135.0):
@@ -198,7 +204,7 @@ class Disk(Blur):
     label = "defocus"
     LENGTHS = ("radius",)
     SPAN = 2.0
-    rippled = True
+    SHARP_EDGED = True
 
     def reach(self) -> float:
         return self["radius"] - 0.5
@@ -228,10 +234,10 @@ class Motion(Blur):
     KEYS = (Key("length", 1, 800), ANGLE)
     LENGTHS = ("length",)
     SPAN = 1.0
-    rippled = True
+    SHARP_EDGED = True
 
-    def starts(self, largest_span: float, streaks: Sequence[Streak]) -> Iterator[dict[str, float]]:
-        for length, angle in streaks:
+    def starts(self, largest_span: float, streaks: Streaks) -> Iterator[dict[str, float]]:
+        for length, angle in streaks():
             yield {"length": length, "angle": angle}
         if "angle" not in self.bounds or math.isfinite(sum(self.bounds["angle"])):
             yield from super().starts(largest_span, streaks)
@@ -252,7 +258,7 @@ class Box(Blur):
     label = "box blur"
     LENGTHS = ("size",)
     SPAN = 1.0
-    rippled = True
+    SHARP_EDGED = True
 
     def reach(self) -> float:
         return self["size"] / 2 - 0.5
@@ -281,7 +287,7 @@ class Measured(Blur):
     """A kernel given as an array that sums to 1."""
 
     family = "psf"
-    rippled = True
+    SHARP_EDGED = True
     weights: np.ndarray = field(default_factory=lambda: np.ones((1, 1)), compare=False)
 
     def size(self) -> int:
