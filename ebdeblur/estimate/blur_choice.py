@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ebdeblur.estimate.blur_search import Search
+from ebdeblur.estimate.edges import Edges
 from ebdeblur.estimate.evidence import Evidence
 from ebdeblur.estimate.whittle import Fit
 from ebdeblur.model.blurs import ANGLE, Blur, parse_blur
@@ -30,6 +31,8 @@ _SCENE_SHARE = 0.25  # of the unexplained cost that a directed blur must gain, o
 _CAUTION = 1.0  # standard errors taken off a smooth blur's width: too wide rings, too narrow only softens
 _MOST_CAUTION = 0.2
 _STEEPEST_SCENE = 3.6  # spectral slope; sharp photographs stay below 3, shaken ones exceed 4
+_PLAIN_ZEROS = 1.5  # px of standard deviation from which several zeros vouch for a family
+_SLIGHT = parse_blur("gaussian:width=1.5")
 _SLOPE_BAND = (0.02, 0.3)
 _OVERVIEW_DEVIATION = 1.5  # px of the overview: a blur this wide is seen better there than in windows
 
@@ -81,14 +84,24 @@ def _choose(search: Search, blur: Blur | None) -> Choice:
     if blur is not None:
         return Choice(search, rank(search, [blur])[0])
     fits = dict(zip(HANDICAPS, rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
+    edges = Edges(search.evidence, math.sqrt(search.quiet_variance))
+    fits = {spec: fit for spec, fit in fits.items() if spec == "none" or edges.allow(fit.blur)}
+    plain = {spec: fit for spec, fit in fits.items() if spec == "gaussian:width" and _beyond_footprint(fit)}
+    modest = _winner(search, plain | {"none": fits["none"]})
     best = _winner(search, fits)
     if not _beyond_footprint(best):
-        plain = {spec: fits[spec] for spec in ("none", "gaussian:width")}
-        best = _winner(search, plain) if _beyond_footprint(plain["gaussian:width"]) else fits["none"]
-    unexplained = _slope(search, best) > _STEEPEST_SCENE and not (
-        best.blur.rippled and best.blur.deviation() > 1.5
-    )
-    return Choice(search, fits["none"] if unexplained and _directed(best) else best, unexplained=unexplained)
+        best = modest
+    unexplained = edges.allow(_SLIGHT) and _unexplained(search, best, fits["none"])
+    return Choice(search, modest if unexplained else best, unexplained=unexplained)
+
+
+def _unexplained(search: Search, best: Fit, sharp: Fit) -> bool:
+    """Whether the picture stays softer than any sharp scene once the best blur, if credible, is undone."""
+    if best.blur.rippled and best.blur.deviation() > _PLAIN_ZEROS:
+        return False
+    colour_has_a_cause = search.evidence.jpeg_table is not None or search.quiet_power is not None
+    credible = best.exact or colour_has_a_cause or best.evidence > sharp.evidence + _WITHIN_REACH
+    return _slope(search, best if credible else sharp) > _STEEPEST_SCENE
 
 
 def _winner(search: Search, fits: Mapping[str, Fit]) -> Fit:
@@ -113,7 +126,7 @@ def _slope(search: Search, fit: Fit) -> float:
     """How fast the scene's power falls once the blur is undone; 0 if noise hides too much of it to tell."""
     cells, (low, high) = search.cells, _SLOPE_BAND
     clear = (cells.radius > low) & (cells.radius < high) & (fit.power > 4 * search.quiet_variance)
-    if clear.sum() < 100 or np.median(cells.radius[clear]) < high / 3:
+    if clear.sum() < 100 or np.quantile(cells.radius[clear], 0.9) < high / 2:
         return 0.0
     scene = cells.power[clear] / fit.gains[-1][clear]
     return -float(np.polyfit(np.log(cells.radius[clear]), np.log(scene), 1)[0])

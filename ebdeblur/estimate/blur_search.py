@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 import scipy.fft
@@ -14,7 +15,7 @@ from ebdeblur.estimate.noise_level import (
     block_coefficients,
     block_spectrum,
     jpeg_error,
-    quiet_colour,
+    quiet_spectrum,
     quiet_variance,
 )
 from ebdeblur.estimate.periodogram import Periodogram
@@ -28,10 +29,13 @@ _LEAST_SEARCH = 12.0  # px, however small the frame
 _CEPSTRAL_PEAKS = 4
 _SHORTEST_STREAK = 2.5
 _STREAK_RATIOS = (0.7, 0.85, 1.0, 1.2, 1.45)  # to the length that has the best ellipse's variance
-_FINALISTS = 2
+_POINT_LIKE = 5.0  # skewness of the intensities, as of stars or spots on an empty ground
+_CONTENDERS, _FINALISTS = 6, 2
+_cost = attrgetter("cost")
 _SCENE_SCATTER = 0.25  # of a cell's log power about a smooth curve, where the scene dominates
 _NOISE_SCATTER = 0.04  # and where the noise does
 _JPEG_SCATTER = 0.1  # and where the power equals that of JPEG's rounding; below it, artefacts take over
+_CLEAR_COLOUR = 4.0  # ratio of powers; faint texture alone tilts a quiet spectrum by up to 3
 _LEAST_NOISE = 1e-4  # of the contrast: a noiseless picture still needs a σ, and float32 a condition number
 
 
@@ -49,12 +53,16 @@ class Search:
         self.quiet_variance = max(np.median(cells.power) / 4 if quiet is None else quiet, self.least_variance)
         self._floor, self._artefacts = np.zeros(len(cells.power), np.float32), np.zeros(1)
         self.quiet_power = None
-        if evidence.jpeg_table is None and (bands := quiet_colour(self.blocks)) is not None:
+        bands = quiet_spectrum(self.blocks) if evidence.jpeg_table is None else None
+        self.has_plain_noise = bands is not None
+        if bands is not None and bands.max() > _CLEAR_COLOUR * bands.min():
             self.quiet_power = np.exp(np.interp(cells.radius, BAND_FREQUENCIES, np.log(bands)))
         if evidence.jpeg_table is not None:
             self._floor = block_spectrum(jpeg_error(self.blocks, evidence.jpeg_table), cells.fy, cells.fx)
+            self.quiet_variance = max(self.quiet_variance, float(np.median(self._floor)))
             self._artefacts = block_spectrum(evidence.jpeg_table**2 / 12, cells.fy, cells.fx)
-        self._scene = scene_terms(cells)
+        cells.power += (_LEAST_NOISE * evidence.contrast) ** 2
+        self._scene = scene_terms(cells, evidence.skewness > _POINT_LIKE)
         self._scatter = np.full(len(cells.power), _SCENE_SCATTER)
         self._pilot: Fit | None = None
         self.model = self.whittle(ideal=evidence.jpeg_table is None and self.quiet_power is None)
@@ -71,7 +79,14 @@ class Search:
 
     def whittle(self, ideal: bool) -> Whittle:
         """The `ideal` model has white noise and an exact blur."""
-        noise = noise_terms(self.cells, self.quiet_variance, not ideal, self._floor, self.quiet_power)
+        noise = noise_terms(
+            self.cells,
+            self.quiet_variance,
+            not ideal,
+            self._floor,
+            self.quiet_power,
+            0.3 if self.evidence.jpeg_table is None else 1.5,
+        )
         return Whittle(self.cells, self._scene, noise, self._scatter, exact=ideal)
 
     def fit(self, blur: Blur, hints: Iterable[Blur] = ()) -> Fit:
@@ -83,7 +98,8 @@ class Search:
             self.model.improve(self.model.start(guess, self._pilot), steps=1, move_blur=False)
             for guess in {tuple(guess.values.items()): guess for guess in guesses}.values()
         ]
-        finalists = sorted(scanned, key=lambda fit: fit.cost)[: _FINALISTS if blur.rippled else 1]
+        contenders = [self.model.improve(fit, steps=2) for fit in sorted(scanned, key=_cost)[:_CONTENDERS]]
+        finalists = sorted(contenders, key=_cost)[: _FINALISTS if blur.rippled else 1]
         return max(map(self.model.improve, finalists), key=lambda fit: fit.evidence)
 
     def idealised(self, fit: Fit) -> Fit:
@@ -91,7 +107,7 @@ class Search:
         return self._ideal.improve(self._ideal.start(fit.blur, fit))
 
     def _starts(self, blur: Blur) -> list[dict[str, float]]:
-        starts = list(blur.starts(self.largest_span, self._streaks))
+        starts = list(blur.starts(self.largest_span, lambda: self._streaks))
         if blur.rippled or not (self._pilot and self._pilot.blur.span()):
             return starts
         # One smooth blur is about as wide as another.
@@ -114,6 +130,7 @@ class Search:
         y, x = np.mgrid[-down : down + 1, -across : across + 1]
         return ripples[y, x], y, x
 
+    @cached_property
     def _streaks(self) -> list[tuple[float, float]]:
         """Where the cepstrum dips, as evenly spaced zeros make it; and along the blur's long axis."""
         ripples, y, x = self.cepstrum(self.ellipse)

@@ -9,7 +9,6 @@ BLOCK = 8
 _QUIET_SHARE = 0.1
 _LEAST_BLOCKS = 24
 _PLATEAU = 1.35  # measured: up to 1.3 for noise, and from 1.4 for textures
-_CLEAR_COLOUR = 4.0  # ratio of powers; faint texture alone tilts a quiet spectrum by up to 3
 _ORDER = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
 _TEXTURE, _GRAIN = (_ORDER > 0) & (_ORDER < 8), _ORDER >= 8
 _RADIUS = np.hypot(*np.indices((BLOCK, BLOCK))).ravel() / (2 * BLOCK)
@@ -52,10 +51,10 @@ def quiet_variance(coefficients: np.ndarray) -> float | None:
     return float(np.median(grain[quietest])) / (1 - 2 / (9 * _GRAIN.sum())) ** 3  # the median of a χ²
 
 
-def quiet_colour(coefficients: np.ndarray) -> np.ndarray | None:
-    """The noise power at `BAND_FREQUENCIES`, if the quietest blocks show clearly that it is coloured.
+def quiet_spectrum(coefficients: np.ndarray) -> np.ndarray | None:
+    """The power at `BAND_FREQUENCIES` in the quietest blocks, if they hold nothing but noise.
 
-    Noise is as strong in the next quietest blocks, and the texture of a scene is stronger: a band that
+    Noise is as strong in the next quietest blocks, and the texture of a scene is stronger: a low band that
     fails this test borrows the power of the band above it. Each band's blocks are chosen by the others.
     """
     count = int(_QUIET_SHARE * len(coefficients))
@@ -72,7 +71,7 @@ def quiet_colour(coefficients: np.ndarray) -> np.ndarray | None:
         return None
     for band in (1, 0):
         quietest[band] = quietest[band] if noise_only[band] else quietest[band + 1]
-    return quietest if quietest.max() > _CLEAR_COLOUR * quietest.min() else None
+    return quietest
 
 
 def jpeg_error(coefficients: np.ndarray, table: np.ndarray) -> np.ndarray:

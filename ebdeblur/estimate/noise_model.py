@@ -27,7 +27,9 @@ def noise_of(choice: Choice) -> NoiseEstimate:
     radius = search.cells.radius
     power = fit.noise
     if fit.blur.deviation() < 0.7:
-        white = min(search.quiet_variance, float(np.median(search.idealised(fit).noise - search._floor)))
+        white = search.quiet_variance
+        if not search.has_plain_noise:
+            white = min(white, float(np.median(search.idealised(fit).noise - search._floor)))
         power = (
             np.full_like(power, white) if search.quiet_power is None else search.quiet_power
         ) + search._floor

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 
-from ebdeblur.numerics.fourier import laplacian
+from ebdeblur.numerics.fourier import Grid, laplacian
 
 _TAPERED_SHARE = 0.12  # of each side, at each end
 _LOWEST_CYCLES = 3  # across the frame; slower waves are mostly leakage from the mean
@@ -66,7 +66,9 @@ class Periodogram:
     def __init__(self, windows: Sequence[np.ndarray], periodic: bool, resolution: int) -> None:
         self.shape = (min(w.shape[0] for w in windows), min(w.shape[1] for w in windows))
         tapers = [np.ones(side) if periodic else _taper(side) for side in self.shape]
-        self.spectrum, samples = _mean_spectrum(windows, np.outer(*(t.astype(np.float32) for t in tapers)))
+        self.spectrum, samples = _mean_spectrum(
+            windows, np.outer(*(t.astype(np.float32) for t in tapers)), periodic
+        )
         self._octaves = _octaves(tapers, resolution)
         self.power = np.concatenate([octave.means(self.spectrum) for octave in self._octaves])
         self.power = np.maximum(self.power, _FLOAT32_FLOOR * self.power.mean() + 1e-30)
@@ -141,8 +143,14 @@ def _taper(side: int) -> np.ndarray:
     return np.sin(np.pi / 2 * np.minimum(inward / max(_TAPERED_SHARE * side, min(12, side / 2)), 1)) ** 2
 
 
-def _mean_spectrum(windows: Sequence[np.ndarray], taper: np.ndarray) -> tuple[np.ndarray, float]:
-    """The mean periodogram, and how many independent samples each of its points is worth."""
+def _mean_spectrum(
+    windows: Sequence[np.ndarray], taper: np.ndarray, periodic: bool
+) -> tuple[np.ndarray, float]:
+    """The mean periodogram, and how many independent samples each of its points is worth.
+
+    It is taken of the picture's gradient, whose spectrum is nearly flat, so that the taper does not leak the
+    great power of the lowest frequencies over the rest.
+    """
     total, energy, samples = np.float32(0), 0.0, 0.0
     for window in windows:
         pixels, weights = window[: taper.shape[0], : taper.shape[1]], taper
@@ -151,11 +159,13 @@ def _mean_spectrum(windows: Sequence[np.ndarray], taper: np.ndarray) -> tuple[np
             pixels, weights = _filled(pixels), taper * _fade(missing)
         squares = weights * weights
         if (own_energy := float(squares.sum())) > 0:
-            spectrum = scipy.fft.rfft2((pixels - np.vdot(pixels, weights) / weights.sum()) * weights)
-            total = total + spectrum.real**2 + spectrum.imag**2
+            for axis in (0, 1):
+                steps = np.diff(pixels, axis=axis, append=pixels.take([0 if periodic else -1], axis))
+                spectrum = scipy.fft.rfft2(steps * weights)
+                total = total + spectrum.real**2 + spectrum.imag**2
             energy += float(squares[~missing].sum()) if missing.any() else own_energy
             samples += own_energy**2 / float(np.vdot(squares, squares)) / taper.size
-    return np.asarray(total / energy), samples
+    return total / (energy * np.maximum(Grid(taper.shape).laplacian, 1e-9)), samples
 
 
 def _filled(pixels: np.ndarray) -> np.ndarray:

@@ -17,7 +17,6 @@ SOFT, SOFT_SD = 0.1, 0.15
 ANG_SD = 0.25
 COLOUR_SD = 0.25
 ROLL_SD = 0.3
-LEVEL_SD = 0.3
 
 Term = tuple[np.ndarray, float, float]  # its value in each cell, and its coefficient's prior mean and spread
 
@@ -44,14 +43,14 @@ class Terms:
         return np.linalg.solve(information, weighted @ (target * root_weight) + self.mean / self.spread**2)
 
 
-def scene_terms(cells: Periodogram) -> Terms:
+def scene_terms(cells: Periodogram, points: bool) -> Terms:
     """A power law, bent a little, softened by the pixel's footprint, and stronger in some directions."""
     radius = cells.radius.astype(np.float32)
     scale = np.log(np.sqrt(cells.laplacian) / np.float32(2 * math.pi * _PIVOT))
     angle = np.arctan2(cells.fy, cells.fx).astype(np.float32)
     terms: list[Term] = [
         (np.ones_like(scale), 0.0, _UNKNOWN),
-        (-scale, SLOPE, SLOPE_SD),
+        (-scale, 0.5, 0.8) if points else (-scale, SLOPE, SLOPE_SD),
         (-(scale**2), 0.0, CURVE_SD),
         (-((2 * math.pi * radius) ** 2), SOFT, SOFT_SD),
     ]
@@ -68,10 +67,15 @@ def scene_terms(cells: Periodogram) -> Terms:
 
 
 def noise_terms(
-    cells: Periodogram, variance: float, coloured: bool, floor: np.ndarray, shape: np.ndarray | None
+    cells: Periodogram,
+    variance: float,
+    coloured: bool,
+    floor: np.ndarray,
+    shape: np.ndarray | None,
+    spread: float,
 ) -> Terms:
     """A level and, if `coloured`, a roll-off such as demosaicing and resampling give, bent a little."""
-    terms: list[Term] = [(np.ones_like(cells.radius), math.log(variance), LEVEL_SD)]
+    terms: list[Term] = [(np.ones_like(cells.radius), math.log(variance), spread)]
     if coloured:
         terms.append((np.zeros_like(cells.radius) if shape is None else np.log(shape / variance), 1.0, 0.1))
         terms.append((6 - cells.laplacian, 0.0, ROLL_SD))

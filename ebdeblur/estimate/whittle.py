@@ -103,8 +103,12 @@ class Whittle:
         errors = np.sqrt(np.diag(np.linalg.inv(information))[len(self._mean) :]) if slopes else ()
         return replace(fit, evidence=float(-fit.cost - occam), key_errors=tuple(errors))
 
+    def _size(self, blur: Blur) -> int:
+        """Wings wider than the frame cost time and change nothing that it shows."""
+        return min(blur.size(), max(*self.cells.shape, 64) | 1)
+
     def _gains(self, blur: Blur, size: int | None = None) -> np.ndarray:
-        return self.cells.gains(blur.kernel(size), blur.rippled)
+        return self.cells.gains(blur.kernel(size or self._size(blur)), blur.rippled)
 
     def _evaluate(self, blur: Blur, coefficients: np.ndarray, gains: np.ndarray) -> Fit:
         single = coefficients.astype(np.float32)
@@ -120,7 +124,7 @@ class Whittle:
 
     def _key_slopes(self, fit: Fit) -> list[np.ndarray]:
         """∂power for each free key."""
-        size, slopes = fit.blur.size(), []
+        size, slopes = self._size(fit.blur), []
         for step in _DIFFERENCE_STEP * np.eye(len(fit.blur.free)):
             change = (self._gains(_moved(fit.blur, step), size) / fit.gains - 1) / _DIFFERENCE_STEP
             slopes.append(change[0] * fit.signal + change[-1] * fit.leak)

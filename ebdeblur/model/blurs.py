@@ -114,8 +114,11 @@ class Blur(Component):
             for key in self.KEYS
             if key.name not in self.LENGTHS
         }
-        for step in range(count):
-            yield others | dict.fromkeys(self.LENGTHS, 2 * ratio**step / self.SPAN)
+        spans = [2 * ratio**step for step in range(count)]
+        if self.SHARP_EDGED:
+            spans += [length for length, _ in streaks()]
+        for span in spans:
+            yield others | dict.fromkeys(self.LENGTHS, span / self.SPAN)
 
     def _rotated(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cos, sin = math.cos(math.radians(self["angle"])), math.sin(math.radians(self["angle"]))

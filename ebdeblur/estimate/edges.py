@@ -1,0 +1,44 @@
+"""A spectrum cannot tell a blur from a sharp shape that looks like its kernel. The picture's edges can."""
+
+import numpy as np
+
+from ebdeblur.estimate.evidence import Evidence
+from ebdeblur.model.blurs import Blur
+
+_NOISE_STEPS = 4.0  # σ; smaller steps between neighbours are not counted as edges
+_POINT_ALLOWANCE = 1.8  # a blurred point is 1.5 times steeper than a blurred edge of the same height
+_MOST_FORBIDDEN = 0.3  # of the edges' energy
+_FULL_STEP, _MOSTLY_FULL = 0.6, 0.95  # of the contrast, and of the energy: a drawing
+
+
+class Edges:
+    """The steps between neighbouring pixels, down and across, that stand out of the noise."""
+
+    def __init__(self, evidence: Evidence, sigma: float) -> None:
+        self._contrast, self._noise = evidence.contrast, _NOISE_STEPS * sigma
+        self._steps = []
+        for axis in (0, 1):
+            steps = np.concatenate([_steps(w.T if axis else w) for w in evidence.windows])
+            self._steps.append(steps[steps > self._noise])
+
+    def allow(self, blur: Blur) -> bool:
+        """Whether a scene of the picture's contrast could keep such edges through this blur."""
+        kernel = np.pad(blur.kernel(), 1)
+        steepest = [np.abs(np.diff(kernel, axis=axis)).sum() / 2 for axis in (0, 1)]
+        return (
+            self._energy_above([_POINT_ALLOWANCE * step for step in steepest]) < _MOST_FORBIDDEN
+            and self._energy_above([_FULL_STEP] * 2) < _MOSTLY_FULL
+        )
+
+    def _energy_above(self, shares: list[float]) -> float:
+        above = total = 0.0
+        for steps, share in zip(self._steps, shares, strict=True):
+            above += np.sum(steps[steps > share * self._contrast + self._noise] ** 2)
+            total += np.sum(steps**2)
+        return above / total if total else 0.0
+
+
+def _steps(window: np.ndarray) -> np.ndarray:
+    """Steps down the rows, at least two pixels broad, which a hot pixel's are not."""
+    steps = np.abs(np.diff(window, axis=0))
+    return np.minimum(steps[:, 1:], steps[:, :-1]).ravel()

@@ -1,0 +1,37 @@
+"""The pixels that blur and noise are estimated from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Windows of one channel, and what their file says of them."""
+
+    windows: Sequence[np.ndarray]  # float32, on the file's 8×8 grid; NaN is unobserved
+    periodic: bool = False
+    quantum: float = 0.0  # the size of one integer level; 0 for floats
+    jpeg_table: np.ndarray | None = None
+    overview: np.ndarray | None = None  # a large frame, block-averaged
+    overview_factor: int = 1
+
+    @cached_property
+    def observed(self) -> int:
+        return sum(window.size - int(np.count_nonzero(np.isnan(window))) for window in self.windows)
+
+    @cached_property
+    def contrast(self) -> float:
+        """The widest range of intensities within a window."""
+        ranges = [np.fmax.reduce(w, axis=None) - np.fmin.reduce(w, axis=None) for w in self.windows if w.size]
+        return float(np.nan_to_num(ranges).max(initial=0))
+
+    @cached_property
+    def skewness(self) -> float:
+        pixels = np.concatenate([window[::2, ::2].ravel() for window in self.windows])
+        pixels = pixels[~np.isnan(pixels)].astype(float)
+        pixels -= pixels.sum() / max(len(pixels), 1)
+        squares = pixels * pixels
+        return float(squares @ pixels * len(pixels) ** 0.5 / squares.sum() ** 1.5) if squares.any() else 0.0
