@@ -18,6 +18,8 @@ _HOMES = {
     "degrade": "pipeline.degrade",
     "blur_kernel": "pipeline.degrade",
     "sapg": "estimate.soul",
+    "unmix": "pipeline.unmix",
+    "variational_bayes": "estimate.variational",
 }
 
 __all__ = ["DivergedError", "EbdeblurError", "InputError", "UsageError", *_HOMES]
