@@ -85,15 +85,16 @@ def _bands_last(picture: Picture) -> np.ndarray:
 
 
 def read_library(path: AnyPath) -> Table:
-    """Bands × materials. A first column headed `wavelength`, `band` or the like is left out."""
+    """Bands × materials. A column headed `wavelength`, `band` or the like is left out."""
     with opened(path) as file:
         values, names = (
             Table(npy.read_array(file, MAX_PIXELS)) if format_of(file) is NPY else parse_table(file)
         )
         if values.ndim != 2:
             raise InputError(f"a library is bands × materials, but its shape is {values.shape}")
-        if names and len(names) > 1 and _BAND_COLUMN.match(names[0]):
-            values, names = values[:, 1:], names[1:]
+        materials = [index for index, name in enumerate(names or ()) if not _BAND_COLUMN.match(name)]
+        if names and materials:
+            values, names = values[:, materials], tuple(names[index] for index in materials)
         if not np.isfinite(values).all():
             band, material = np.argwhere(~np.isfinite(values))[0] + 1
             raise InputError(f"material {material} has no finite value in band {band}")

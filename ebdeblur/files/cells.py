@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ebdeblur.errors import InputError
 
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
@@ -21,10 +22,7 @@ class Row(NamedTuple):
 
 def split_rows(text: str) -> list[Row]:
     """The rows that hold anything, with cells trimmed. Lines that start with # are comments."""
-    lines = [
-        "" if line.lstrip().startswith("#") else line
-        for line in text.translate(_PLAIN_CHARACTERS).split("\n")
-    ]
+    lines = ["" if _COMMENT.match(line) else line for line in text.translate(_PLAIN_CHARACTERS).split("\n")]
     if declared := _DECLARED_DELIMITER.match(lines[0]):
         return _split(["", *lines[1:]], declared[1])
     # The comma comes late because it may be a decimal mark, and wins only by finding more numbers.

@@ -18,7 +18,7 @@ def cast(pixels: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, list[str]]:
     for rows in strips(pixels):
         values = pixels[rows].astype(np.float64)
         beyond = np.isfinite(values) & (np.abs(values) > largest)
-        clipped += np.count_nonzero(beyond)
+        clipped += int(np.count_nonzero(beyond))
         result[rows] = np.where(beyond, np.copysign(largest, values), values)
     remark = f"{clipped:,} values were clipped to the range of {dtype}; a wider --dtype keeps them"
     return result, [remark] if clipped else []
@@ -33,16 +33,16 @@ def packed(pixels: np.ndarray, packing: Packing) -> tuple[np.ndarray, list[str]]
         np.float32 if plain and packing.dtype.itemsize <= 2 and pixels.itemsize <= 4 else np.float64
     )
     for rows in strips(pixels):
-        codes = pixels[rows].astype(working_type)
+        codes: np.ndarray = pixels[rows].astype(working_type)
         if not plain:
             codes = (codes - packing.zero) / packing.scale
         np.rint(codes, out=codes)
-        clipped += np.count_nonzero(codes < low) + np.count_nonzero(codes > high)
+        clipped += int(np.count_nonzero((codes < low) | (codes > high)))
         np.clip(codes, low, high, out=codes)
         absent = np.isnan(codes)
         codes[absent] = 0
         if packing.blank is None:
-            missing += np.count_nonzero(absent)
+            missing += int(np.count_nonzero(absent))
             result[rows] = codes
         else:
             codes[codes == packing.blank] += 1  # a real value must not read back as a hole

@@ -57,7 +57,8 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
             raise InputError("holds no image of two or more dimensions")
         check_size(image.shape, max_pixels)
         place = image.fileinfo()
-        header = image.header.copy()
+        header = fits.Header([card for card in image.header.cards if _repaired(card)], copy=True)
+        broken = len(image.header) - len(header)
         try:
             stored = np.asarray(image.data)
         except (TypeError, ValueError):
@@ -76,7 +77,18 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         packing=packing,
         native=source,
     )
+    if broken:
+        picture = picture.noting(f"{broken} of the header's cards cannot be repaired and were left out")
     return picture.noting(f"only the first of the file's {others + 1} images was read") if others else picture
+
+
+def _repaired(card: Any) -> bool:
+    """Mend a card that breaks the standard now, so that it cannot stop the writing of the result."""
+    try:
+        card.verify("silentfix+ignore")
+        return card.image.isascii() and card.image.isprintable()
+    except Exception:
+        return False
 
 
 def _number(header: Any, *keywords: str) -> float | None:
@@ -84,7 +96,7 @@ def _number(header: Any, *keywords: str) -> float | None:
     for keyword in keywords:
         try:
             return float(header[keyword])
-        except Exception:  # absent, blank, text, or a card that Astropy cannot parse
+        except (KeyError, TypeError, ValueError):  # absent, blank or text
             continue
     return None
 

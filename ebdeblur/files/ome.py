@@ -12,6 +12,7 @@ MICROMETRES = {
     **{"pm": 1e-6, "å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6},
 }
 _TYPE_NAMES = {"float32": "float", "float64": "double"}
+_SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _PLANE_LISTS = ("TiffData", "BinData", "MetadataOnly")
 
 
@@ -31,6 +32,27 @@ def pixel_size(xml: str) -> PixelSize | None:
         for axis in "YX"
     )
     return PixelSize(y, x, "µm") if y > 0 and x > 0 else None
+
+
+def described(shape: tuple[int, ...], axes: str, size: PixelSize | None, z_step: float | None) -> str:
+    """New XML for a stack with axes among TZCYXS; `rewritten` adds the type and the list of planes."""
+    sides = dict(zip(axes, shape, strict=True))
+    channels, samples = sides.get("C", 1), sides.get("S", 1)
+    fastest_first = [axis for axis in axes[::-1] if axis in "ZCT"] + [
+        axis for axis in "ZCT" if axis not in axes
+    ]
+    attributes: dict[str, object] = {"ID": "Pixels:0", "DimensionOrder": "XY" + "".join(fastest_first)}
+    attributes |= {f"Size{axis}": sides.get(axis, 1) for axis in "XYZT"} | {"SizeC": channels * samples}
+    if size and size.unit == "µm":
+        attributes |= {"PhysicalSizeX": size.x, "PhysicalSizeY": size.y}
+    if z_step:
+        attributes["PhysicalSizeZ"] = z_step
+    root = ElementTree.Element("OME", xmlns=_SCHEMA)
+    image = ElementTree.SubElement(root, "Image", ID="Image:0")
+    pixels = ElementTree.SubElement(image, "Pixels", {key: str(value) for key, value in attributes.items()})
+    for channel in range(channels):
+        ElementTree.SubElement(pixels, "Channel", ID=f"Channel:0:{channel}", SamplesPerPixel=str(samples))
+    return ElementTree.tostring(root, encoding="unicode")
 
 
 def rewritten(xml: str, dtype: np.dtype, planes: int) -> bytes:

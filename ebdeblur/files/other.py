@@ -73,10 +73,11 @@ def _read_with_imageio(file: BinaryIO, max_pixels: int) -> Picture:
     import imageio.v3 as iio
 
     file.seek(0)
+    extension: Any = Path(file.name).suffix.lower() or None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # each plugin that declines says so
         try:
-            reader = iio.imopen(file, "r", extension=Path(file.name).suffix.lower() or None)
+            reader = iio.imopen(file, "r", extension=extension)
         except Exception:
             raise InputError("is not a picture in a format that can be read; convert it to TIFF") from None
         with reader:

@@ -27,23 +27,38 @@ def parse_table(file: BinaryIO) -> Table:
         raise InputError("holds no table of numbers")
     if _numbers_the_columns(rows[start], rows[start + 1 :]):
         start += 1
-    body = _without_empty_margins(rows[start:])
-    width = len(body[0].cells)
-    for row in body:
-        if len(row.cells) != width:
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} values, but line {body[0].line} has {width}"
-            )
+    body = rows[start:]
+    filled = [[index for index, cell in enumerate(row.cells) if cell] for row in body]
+    columns = list(range(min(found[0] for found in filled), max(found[-1] for found in filled) + 1))
+    names = _heading(rows[:start], columns)
+    if names:
+        # Row labels and remarks are left out. A named column with nothing in it is not: it is an error.
+        named = [index for index, name in enumerate(names) if name]
+        columns = [index for index in named if not _holds_words(body, index)] or columns
 
-    margin = next(index for index, cell in enumerate(rows[start].cells) if cell)
-    names = rows[start - 1].cells[margin : margin + width] if start else []
-    if len(names) != width or not all(names[1:]):
-        names = []  # a title
-    mark = decimal_mark(cell for row in body for cell in row.cells)
-    values = np.array([[number(cell, mark, row.line) for cell in row.cells] for row in body])
-    if names and not names[0]:  # the row labels that pandas and R write
-        values, names = values[:, 1:], names[1:]
-    return Table(values, tuple(names) or None)
+    for row in body:
+        if len(row.cells) <= columns[-1]:
+            raise InputError(
+                f"line {row.line} has {len(row.cells)} values where {columns[-1] + 1} are expected"
+            )
+    mark = decimal_mark(row.cells[index] for row in body for index in columns)
+    values = np.array([[number(row.cells[index], mark, row.line) for index in columns] for row in body])
+    return Table(values, tuple(names[index] for index in columns) if names else None)
+
+
+def _heading(above: list[Row], columns: list[int]) -> list[str] | None:
+    """The row that names every column, but perhaps the first. A row of units may follow it."""
+    has_units = len(above) > 1 and above[-2].line + 1 == above[-1].line
+    for row in above[-2 if has_units else -1 :]:
+        cells = row.cells
+        if len(cells) > columns[-1] and all(cells[index] for index in columns[1:] or columns):
+            return cells
+    return None
+
+
+def _holds_words(body: list[Row], column: int) -> bool:
+    cells = [row.cells[column] for row in body if column < len(row.cells) and row.cells[column]]
+    return bool(cells) and not any(map(is_number, cells))
 
 
 def _is_data(row: Row) -> bool:
@@ -60,9 +75,3 @@ def _numbers_the_columns(row: Row, below: list[Row]) -> bool:
         return False
     has_row_labels = not row.cells[0] and bool(below[0].cells[0])
     return has_row_labels or not any(cell.lstrip("-").isdigit() for other in below for cell in other.cells)
-
-
-def _without_empty_margins(rows: list[Row]) -> list[Row]:
-    filled = [[index for index, cell in enumerate(row.cells) if cell] for row in rows]
-    first, last = min(indices[0] for indices in filled), max(indices[-1] for indices in filled)
-    return [Row(row.line, row.cells[first : last + 1]) for row in rows]

@@ -44,14 +44,25 @@ def _check_complete(complaints: list[str]) -> None:
             raise InputError(f"is truncated or lacks some planes ({complaint.rpartition('> ')[2]})")
 
 
-def read(file: BinaryIO, max_pixels: int) -> Picture:
+def _open(file: BinaryIO) -> Any:
     import tifffile
 
-    with captured_log("tifffile", "tifffile.tifffile") as complaints, tifffile.TiffFile(file) as tiff:
+    tiff = tifffile.TiffFile(file)
+    kinds = {(series.kind, series.shape, series.dtype) for series in tiff.series}
+    if len(tiff.series) > 1 and len(kinds) == 1 and tiff.series[0].kind == "shaped":
+        file.seek(0)  # planes saved one call at a time, which every other reader shows as one stack
+        return tifffile.TiffFile(file, is_shaped=False)
+    return tiff
+
+
+def read(file: BinaryIO, max_pixels: int) -> Picture:
+    with captured_log("tifffile", "tifffile.tifffile") as complaints, _open(file) as tiff:
         if not tiff.series:
             raise InputError("is truncated: the TIFF has no image")
         series = tiff.series[0]
         page = series.keyframe
+        if page.is_dng or (page.is_reduced and page.subifds):  # the first image is only a preview
+            raise InputError("is a camera's raw file; develop it to a 16-bit TIFF first")
         check_size([n for n, axis in zip(series.shape, series.axes, strict=True) if axis != "S"], max_pixels)
         if page.photometric not in (*_GREY, _RGB) and not (
             page.photometric == _YCBCR and page.compression in _JPEG
@@ -101,7 +112,7 @@ def _source(tiff: Any, series: Any) -> TiffSource:
     usable = all(isinstance(value, tuple) and len(value) == 2 and all(value) for value in resolution)
     imagej = tiff.imagej_metadata if series.kind == "imagej" else None
     ome_xml = tiff.ome_metadata if series.kind == "ome" else None
-    describes_layout = tiff.is_imagej or tiff.is_ome or tiff.is_shaped
+    describes_layout = tiff.is_imagej or tiff.is_ome or page.is_shaped
     return TiffSource(
         resolution if usable else None,
         int(page.tags.valueof("ResolutionUnit", INCH)),

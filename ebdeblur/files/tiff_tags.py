@@ -60,31 +60,41 @@ def _directories(tags: Any) -> dict[int, dict[int, Any]]:
     return {pointer: directory for pointer, directory in directories.items() if directory}
 
 
-def exif_tags(exif: bytes) -> list[tuple]:
-    """The `extratags` for `exif`. Each pointer to a directory is a stand-in that `append_exif` replaces."""
-    tags = parsed_exif(exif)
-    texts = [
-        (tag, ASCII, 0, str(tags[tag]).encode("latin-1", "replace"), True)
-        for tag in _TEXT_TAGS
-        if tag in tags
-    ]
-    return [*texts, *((pointer - 1, LONG, 1, 0, True) for pointer in _directories(tags))]
+def _encoded(pointer: int, entries: dict[int, Any], offset: int) -> bytes:
+    from PIL.TiffImagePlugin import ImageFileDirectory_v2
+
+    directory = ImageFileDirectory_v2(prefix=b"II", group=pointer)
+    directory.update(entries)
+    return directory.tobytes(offset)
+
+
+def exif_tags(exif: bytes) -> list[tuple] | None:
+    """The `extratags` for `exif`, or None if it cannot be encoded.
+
+    Each pointer to a directory is a stand-in, which `append_exif` replaces.
+    """
+    try:
+        tags = parsed_exif(exif)
+        pointers = [
+            pointer for pointer, entries in _directories(tags).items() if _encoded(pointer, entries, 0)
+        ]
+    except Exception:  # a camera's malformed tag must not cost the result
+        return None
+    texts = {tag: str(tags[tag]).encode("latin-1", "replace") for tag in _TEXT_TAGS if tag in tags}
+    stand_ins = [(pointer - 1, LONG, 1, 0, True) for pointer in pointers]
+    return [*((tag, ASCII, 0, text, True) for tag, text in texts.items()), *stand_ins]
 
 
 def append_exif(path: Path, exif: bytes) -> None:
     """Add the camera and GPS directories to a little-endian classic TIFF written with `exif_tags`."""
-    from PIL.TiffImagePlugin import ImageFileDirectory_v2
-
     with open(path, "r+b") as file:
         (first,) = struct.unpack("<4xI", file.read(8))
         file.seek(first)
         (count,) = struct.unpack("<H", file.read(2))
         codes = [code for (code,) in struct.iter_unpack("<H10x", file.read(count * _ENTRY_BYTES))]
         for pointer, entries in _directories(parsed_exif(exif)).items():
-            directory = ImageFileDirectory_v2(prefix=b"II", group=pointer)
-            directory.update(entries)
             file.write(bytes(file.seek(0, 2) % 2))
             offset = file.tell()
-            file.write(directory.tobytes(offset))
+            file.write(_encoded(pointer, entries, offset))
             file.seek(first + 2 + _ENTRY_BYTES * codes.index(pointer - 1))
             file.write(struct.pack("<HHII", pointer, LONG, 1, offset))

@@ -1,6 +1,7 @@
 """Writing TIFF in the input's own flavour: plain, ImageJ or OME."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,20 @@ _CLASSIC_BYTES = 2**32 - 2**25  # what 32-bit offsets reach, less room for the t
 _BYTE = 1
 
 
+def as_ome(picture: Picture) -> Picture:
+    """The picture with OME metadata, if it has none and OME can name its axes."""
+    source = picture.native or TiffSource()
+    has_samples = "S" in picture.axes or picture.grey_as_rgb
+    axes = picture.axes.removesuffix("S").replace("I", "Z").replace("Q", "Z")
+    if source.ome_xml or picture.alpha is not None or len(set(axes) & set("TZCYX")) != len(axes):
+        return picture
+    imagej = source.imagej or {}
+    z_step = imagej.get("spacing", 0) * ome.MICROMETRES.get(str(imagej.get("unit")).lower(), 0)
+    shape = picture.pixels.shape[: len(axes)] + (3,) * has_samples
+    xml = ome.described(shape, axes + "S" * has_samples, picture.pixel_size, z_step)
+    return replace(picture, stored_axes="", native=replace(source, ome_xml=xml, imagej=None, sample_axis="S"))
+
+
 def write(path: Path, picture: Picture, history: str) -> list[str]:
     import tifffile
 
@@ -29,7 +44,11 @@ def write(path: Path, picture: Picture, history: str) -> list[str]:
         samples, axes = interleaved(picture)
     big = samples.nbytes > _CLASSIC_BYTES and not options.get("imagej")
     exif = picture.exif if samples.nbytes <= _CLASSIC_BYTES else None
-    tags = [*source.tags, *(exif_tags(exif) if exif else ())]
+    camera_tags = exif_tags(exif) if exif else []
+    if picture.exif and (camera_tags is None or not exif):
+        exif = None
+        warnings.append("the EXIF data cannot be stored in this TIFF and was left out")
+    tags = [*source.tags, *(camera_tags or ())]
     for code, kind, block in ((ICC_PROFILE, UNDEFINED, picture.icc_profile), (XMP, _BYTE, picture.xmp)):
         if block:
             tags.append((code, kind, len(block), block, True))
@@ -70,6 +89,8 @@ def _flavour(
 
 def _imagej_options(source: TiffSource, picture: Picture) -> dict[str, Any]:
     metadata = {key: value for key, value in (source.imagej or {}).items() if key not in _IMAGEJ_LAYOUT}
+    if isinstance(metadata.get("unit"), str):  # the description is ASCII, in which ImageJ writes µ so
+        metadata["unit"] = "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in metadata["unit"])
     has_samples = "S" in picture.stored_axes
     metadata["axes"] = picture.axes.removesuffix("S").replace("I", "Z") + "S" * has_samples
     options = {"imagej": True, "metadata": metadata}

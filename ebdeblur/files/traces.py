@@ -39,8 +39,7 @@ def read_trace(path: AnyPath) -> Trace:
         )
         if start is None:
             raise InputError("is not an ebdeblur trace: it has no `stage` and `iteration` columns")
-        columns = [_text(cell) for cell in rows[start].cells]
-        columns = [name.lower() if name.lower() in (*_LABELS, "iteration") else name for name in columns]
+        columns = [_text(cell) for cell in headings[start]]
         body = rows[start + 1 :]
         mark = decimal_mark(cell for row in body for cell in row.cells)
         records = []

@@ -12,6 +12,7 @@ from ebdeblur.files.fits import require_astropy
 from ebdeblur.files.formats import DTYPES, FITS, FORMATS, JPEG, NPY, TIFF, Format
 from ebdeblur.files.layout import stack_axes
 from ebdeblur.files.picture import Picture, full_scale
+from ebdeblur.files.tiff_writer import as_ome
 
 _LONGEST_JPEG_SIDE = 65500
 
@@ -75,6 +76,8 @@ def write_picture(
         alpha=_alpha_as(picture.alpha, target),
         packing=None if dtype else picture.packing,
     )
+    if format is TIFF and Path(path).stem.lower().endswith(".ome"):
+        picture = as_ome(picture)
     with atomic(path) as temporary:
         warnings += format.write(temporary, picture, history)
     if dropped:

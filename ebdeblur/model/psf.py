@@ -14,6 +14,9 @@ _NEGLIGIBLE_BACKGROUND = 0.005  # of the light; less changes no restoration
 _NEGLIGIBLE_TAIL = 1e-4  # of the light, lost to trimming on each axis
 _SMALL_SIDE = 31  # trimming a kernel up to this size saves nothing
 _LONG_RIM = 17  # the side from which the rim alone tells noise from a tail
+_ROUNDED_NOISE = 0.5  # counts: noise that moves so few pixels by a count that the quartile misses it
+_FAINT = 0.02  # of the peak's height: light below it does not join two spots into one
+_BEAD_REACH = 6.0  # radii of a bead's core: detached light beyond it is not the bead's own rings
 _OFF_CENTRE = 1.5  # pixels: beyond what the two conventions for an even size explain
 
 
@@ -30,6 +33,12 @@ def prepare_psf(array: ArrayLike) -> tuple[np.ndarray, list[str]]:
     if level or noise:
         kernel = _above_noise(kernel - level, noise)
         notes.append(f"removed the PSF's background of {level:.4g} (noise {noise:.2g})")
+        if noise and max(kernel.shape) > _SMALL_SIDE:
+            kernel, others = _brightest_bead(kernel)
+            if others:
+                notes.append(f"the PSF shows {others + 1} beads; the brightest was used")
+    elif min(kernel.shape) >= _LONG_RIM and _noise(kernel) and np.median(_rim(kernel)) > _DARK * kernel.max():
+        notes.append("the PSF has no clear spot above its background, so all of it counts as blur")
     total = kernel.sum()
     if total <= 1e-6 * np.abs(kernel).sum():
         raise InputError("the PSF's sum is not positive; a PSF is the image of a bright point")
@@ -80,10 +89,7 @@ def _rim(kernel: np.ndarray) -> np.ndarray:
 
 def _deviation(residuals: np.ndarray) -> float:
     """A robust standard deviation about zero."""
-    deviation = np.quantile(np.abs(residuals), 0.75) / 1.15
-    if not deviation and residuals.min() < 0 < residuals.max():  # noise of less than a count, rounded
-        deviation = np.minimum(np.abs(residuals), np.quantile(np.abs(residuals), 0.98)).std()
-    return float(deviation)
+    return float(np.quantile(np.abs(residuals), 0.75) / 1.15)
 
 
 def _in_fft_order(kernel: np.ndarray) -> bool:
@@ -99,9 +105,13 @@ def _in_fft_order(kernel: np.ndarray) -> bool:
 
     floor = np.median(_rim(shifted))
     core = shifted - floor > _DARK * (kernel.max() - floor)
-    crosses_edge = _rim(kernel).max() - floor > _FLAT_TO_HEIGHT * height
+    crosses_edge = _rim(kernel).max() - floor > _FAINT * height
     if not core.any() or _rim(core).any() or not crosses_edge:
         return False
+    light = shifted - floor > _FAINT * height
+    pieces = [ndimage.label(lit, np.ones((3, 3)))[1] for lit in (light, np.fft.ifftshift(light))]
+    if pieces[0] == 1 < pieces[1]:  # a trail that the edges cut up
+        return True
     rows, columns = np.ogrid[: kernel.shape[0], : kernel.shape[1]]
     distance = np.hypot(rows - _centre(kernel)[0], columns - _centre(kernel)[1])
     return bool(distance[core].mean() < 0.75 * distance[np.fft.ifftshift(core)].mean())
@@ -124,12 +134,16 @@ def _background(kernel: np.ndarray) -> tuple[float, float]:
     level = float(np.median(rim))
     spread = _deviation(rim - level)
     noise = _noise(kernel) if spread else 0.0
+    long_rim, whole_counts = min(kernel.shape) >= _LONG_RIM, (kernel % 1 == 0).all()
+    if whole_counts and not noise and (long_rim or level) and np.mean(np.abs(rim - level) == 1) > 0.02:
+        spread = noise = max(spread, _ROUNDED_NOISE)
     height = kernel.max() - level
-    flat = spread <= 1.5 * noise + min(_FLAT_TO_LEVEL * abs(level), _FLAT_TO_HEIGHT * height)
+    unevenness = (3 if long_rim else 1.5) * noise  # a real camera's noise is not quite white
+    flat = spread <= unevenness + min(_FLAT_TO_LEVEL * abs(level), _FLAT_TO_HEIGHT * height)
     wide = np.median(_rim(kernel[1:-1, 1:-1])) - level < _DARK * height
     matters = (abs(level) + spread) * kernel.size > _NEGLIGIBLE_BACKGROUND * np.abs(kernel).sum()
     # On a short rim, the faint tail of a lopsided kernel looks like noise, but it has no offset and no sign.
-    evident = level > 3 * spread or rim.min() < 0 or min(kernel.shape) >= _LONG_RIM or (kernel % 1 == 0).all()
+    evident = level > 3 * spread or rim.min() < 0 or long_rim or whole_counts
     if not (flat and wide and matters and evident and height > _CLEAR_SPOT * spread):
         return 0.0, 0.0
     # The median of whole counts is up to half a count off, which adds up over a large frame.
@@ -147,6 +161,30 @@ def _above_noise(kernel: np.ndarray, noise: float) -> np.ndarray:
     return np.where(keep, np.maximum(kernel, 0), 0)
 
 
+def _is_bead(spot: np.ndarray) -> bool:
+    """Whether these pixel positions fill their bounding box, as a trail of camera shake does not."""
+    return bool(2 * len(spot) >= np.prod(np.ptp(spot, axis=0) + 1))
+
+
+def _brightest_bead(kernel: np.ndarray) -> tuple[np.ndarray, int]:
+    """A field of beads cut down to its brightest, and the number of the others."""
+    smooth = ndimage.uniform_filter(kernel, 3)
+    peak = np.unravel_index(smooth.argmax(), kernel.shape)
+    spots, _ = ndimage.label(smooth > _FAINT * smooth[peak], np.ones((3, 3)))
+    bright = smooth > _DARK * smooth[peak]
+    core = np.argwhere(bright & (spots == spots[peak]))
+    if not _is_bead(core):
+        return kernel, 0
+    rows, columns = np.indices(kernel.shape) - core.mean(axis=0)[:, None, None]
+    distance = np.hypot(rows, columns)
+    patches, _ = ndimage.label(smooth > 1e-6 * smooth[peak])
+    keep = (patches == patches[peak]) | (distance < _BEAD_REACH * np.sqrt(len(core) / np.pi))
+    others = bright & (spots != spots[peak])
+    if others.any():
+        keep &= distance < ndimage.distance_transform_edt(~others)
+    return kernel * keep, len(np.unique(spots[others]))
+
+
 def _centred(kernel: np.ndarray, measured: bool) -> tuple[np.ndarray, list[str]]:
     """Centre a bead, which lies anywhere in its crop. Any other offset may be meant, so it is only noted."""
     centroid = np.array(ndimage.center_of_mass(kernel))
@@ -156,8 +194,7 @@ def _centred(kernel: np.ndarray, measured: bool) -> tuple[np.ndarray, list[str]]
     rows, columns = (round(value) for value in offset)
     where = f"{rows} rows and {columns} columns from its centre"
     spot = np.argwhere(kernel > _DARK * kernel.max())
-    is_bead = 2 * len(spot) >= np.prod(np.ptp(spot, axis=0) + 1)  # it fills its box; a shake trail does not
-    if measured and is_bead:
+    if measured and _is_bead(spot):
         margins = [(abs(shift) - shift, abs(shift) + shift) for shift in (rows, columns)]
         return np.pad(kernel, margins), [f"the PSF's spot lay {where} and has been recentred"]
     lit = spot - _centre(kernel)
