@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
 from scipy.special import j1
 
 from ebdeblur import InputError
@@ -107,6 +108,14 @@ def test_a_field_of_beads_in_few_counts_gives_the_brightest():
     kernel, notes = prepare_psf(image)
     assert distance(kernel, gaussian(31, 2.5)) < 0.03
     assert "3 beads" in notes[1]
+
+
+def test_a_star_on_a_resampled_sky():
+    sky = gaussian_filter(np.random.default_rng(0).normal(0, 8, (43, 43)), 1.2)
+    kernel, _ = prepare_psf(
+        120 + sky + 2000 * gaussian(43, 1.5, (0, 3)) + 100 * gaussian(43, 1.5, (-15, -15))
+    )
+    assert distance(kernel, gaussian(21, 1.5)) < 0.02
 
 
 def test_a_noisy_shake_trail_keeps_its_place():

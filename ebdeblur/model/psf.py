@@ -37,8 +37,8 @@ def prepare_psf(array: ArrayLike) -> tuple[np.ndarray, list[str]]:
             kernel, others = _brightest_bead(kernel)
             if others:
                 notes.append(f"the PSF shows {others + 1} beads; the brightest was used")
-    elif min(kernel.shape) >= _LONG_RIM and _noise(kernel) and np.median(_rim(kernel)) > _DARK * kernel.max():
-        notes.append("the PSF has no clear spot above its background, so all of it counts as blur")
+    elif min(kernel.shape) >= _LONG_RIM and _noise(kernel) and np.median(_rim(kernel)) > kernel.mean() / 2:
+        notes.append("the PSF has no clear spot on a level background, so all of it counts as blur")
     total = kernel.sum()
     if total <= 1e-6 * np.abs(kernel).sum():
         raise InputError("the PSF's sum is not positive; a PSF is the image of a bright point")
@@ -148,7 +148,7 @@ def _background(kernel: np.ndarray) -> tuple[float, float]:
         return 0.0, 0.0
     # The median of whole counts is up to half a count off, which adds up over a large frame.
     level = float(rim[np.abs(rim - level) <= 3 * spread].mean())
-    return level, spread if spread <= 3 * noise else 0.0
+    return level, spread if noise and (long_rim or spread <= 3 * noise) else 0.0
 
 
 def _above_noise(kernel: np.ndarray, noise: float) -> np.ndarray:
