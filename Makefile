@@ -33,7 +33,7 @@ test: $(READY)-dev ## run the tests; ARGS go to pytest
 
 test-oldest: ## run the tests on the oldest Python and dependencies that setup.cfg admits
 	$(OLDEST_PYTHON) -m venv $(OLDEST_VENV)
-	sed -n 's/.* \([a-z]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > $(OLDEST_VENV)/floors.txt
+	sed -n 's/.* \([a-z][a-z]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > $(OLDEST_VENV)/floors.txt
 	$(OLDEST_VENV)/bin/python -m pip install --quiet --disable-pip-version-check \
 		--constraint $(OLDEST_VENV)/floors.txt --editable ".[dev]"
 	$(OLDEST_VENV)/bin/python -m pytest $(ARGS)

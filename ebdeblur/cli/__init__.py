@@ -10,6 +10,7 @@ from ebdeblur.cli.degrade import degrade
 from ebdeblur.cli.estimate import estimate
 from ebdeblur.cli.plot import plot
 from ebdeblur.cli.restore import restore
+from ebdeblur.cli.unmix import unmix
 from ebdeblur.errors import UsageError
 from ebdeblur.pipeline.failures import explain
 
@@ -37,7 +38,7 @@ class _Program(click.Group):
 @click.group(
     "ebdeblur",
     cls=_Program,
-    commands=[restore, estimate, degrade, plot],
+    commands=[restore, estimate, degrade, unmix, plot],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Start with 'ebdeblur restore photo.png'. Every command takes --help.",
 )

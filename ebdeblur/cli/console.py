@@ -1,6 +1,5 @@
 """What is printed where: results on stdout; progress, notes, warnings and errors on stderr."""
 
-import json
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -44,7 +43,9 @@ class Console:
         for text in report.get("warnings", ()):
             self.warn(f"{report['input']}: {text}")
         if self._as_json:
-            self._print(json.dumps(report), err=False)
+            from ebdeblur.files import report_line
+
+            self._print(report_line(report), err=False)
         else:
             for line in summary:
                 self.say(line)

@@ -1,6 +1,5 @@
 """``ebdeblur estimate``."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -67,5 +66,5 @@ def estimate(
     console.result(report)
     if not as_json and not (quiet and output):
         # A line for each entry: indenting would give each weight of a kernel its own.
-        entries = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in report.items())
+        entries = (f"  {files.report_line({key: value})[1:-1]}" for key, value in report.items())
         click.echo("{\n" + ",\n".join(entries) + "\n}")

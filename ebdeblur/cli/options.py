@@ -102,10 +102,6 @@ MAX_PIXELS = Option(
 DTYPE = Option(
     "--dtype",
     section=OUTPUT,
-    type=click.Choice(
-        ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float16", "float32", "float64"),
-        case_sensitive=False,
-    ),
     metavar="TYPE",
     help="uint8, uint16, int16, float32 and so on; values are never rescaled. Default: the input's.",
 )

@@ -48,6 +48,7 @@ def plot(source: Path, output: Path | None, overwrite: bool, quiet: bool, max_pi
         except InputError as error:
             console.warn(f"the {content} is left out: {error}")
     after = found["output"].pixels if "output" in found else None
+    kernel = kernel_of(report) if "blur" in report else None
     with landing([output]) as staged:
-        draw_run(staged(output), report, found.get("trace"), kernel_of(report), found.get("input"), after)
+        draw_run(staged(output), report, found.get("trace"), kernel, found.get("input"), after)
     console.say(f"{source} -> {output}")

@@ -5,7 +5,6 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +34,6 @@ def run_batch(
         jobs = [replace(job, folder=Path.cwd()) for job in jobs]
         results = run_on_cluster(partial(_attempt, _with_threads(recipe, 1)), jobs, scheduler, notify)
     else:
-        import_module("ebdeblur.pipeline.api")  # once, for all the workers that are forked
         recipe = _with_threads(recipe, max(_cores() // min(workers, len(jobs)), 1))
         results = run_in_workers(partial(_attempt_locally, recipe), jobs, workers, notify)
     unfinished = set(jobs)

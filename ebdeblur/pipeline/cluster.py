@@ -22,7 +22,7 @@ def run_on_cluster(
             notify(f"the scheduler at {address} has no workers yet; waiting for one")
         pending = dict(zip(client.map(function, tasks, pure=False), tasks, strict=True))
         suspects = []
-        for future in as_completed(pending):
+        for future in as_completed(pending, loop=client.loop):
             task = pending.pop(future)
             # Dask blames every task that a dead worker held, even one that only stood in its queue.
             if future.status == "error" and isinstance(future.exception(), KilledWorker):

@@ -18,4 +18,5 @@ def explain(error: Exception, source: Path | None = None) -> str:
         cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     else:
         cause = f"unexpected {type(error).__name__}: {error} (EBDEBLUR_DEBUG=1 shows where)"
-    return cause if source is None or cause.startswith(str(source)) else f"{source}: {cause}"
+    named = source is None or cause.startswith((f"{source}: ", f"{str(source)!r}: "))
+    return cause if named else f"{source}: {cause}"

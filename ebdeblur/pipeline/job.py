@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import ebdeblur
-from ebdeblur import files
+from ebdeblur import __version__, files
 from ebdeblur.errors import InputError
+from ebdeblur.pipeline.api import restore
 from ebdeblur.pipeline.names import sidecar
 from ebdeblur.pipeline.outputs import landing
 from ebdeblur.pipeline.recipe import Recipe
@@ -49,11 +49,11 @@ def run_job(job: Job, recipe: Recipe, progress: Progress | None = None) -> dict[
     source, paths = job.folder / job.source, job.outputs
     picture = recipe.read(source)
     job.check_formats(picture)
-    result = ebdeblur.restore(picture.pixels, progress=progress, **recipe.keywords_for(picture))
+    result = restore(picture.pixels, progress=progress, **recipe.keywords_for(picture))
 
     report = recipe.annotated({"output": str(job.output), **result.report}, job.source, picture)
     report["files"] = relative_files({"input": source, **paths})
-    history = f"ebdeblur {ebdeblur.__version__} restore: {report['summary']}"
+    history = f"ebdeblur {__version__} restore: {report['summary']}"
     with landing(list(paths.values())) as staged:
         report["warnings"] += files.write_picture(
             staged(paths["output"]), result.image, picture, job.dtype, history
@@ -64,7 +64,7 @@ def run_job(job: Job, recipe: Recipe, progress: Progress | None = None) -> dict[
                 result.uncertainty,
                 replace(picture, alpha=None),
                 "float32",
-                f"ebdeblur {ebdeblur.__version__}: posterior standard deviation",
+                f"ebdeblur {__version__}: posterior standard deviation",
             )
         files.write_trace(staged(paths["trace"]), result.trace)
         files.write_report(staged(paths["report"]), report)

@@ -1,21 +1,19 @@
 """How the names of outputs follow from the names of inputs."""
 
+import re
 from pathlib import Path
 
+from ebdeblur import files
+from ebdeblur.errors import UsageError
+
 MARK = ".restored"
-_FITS = (".fits", ".fit", ".fts")
-# Longer endings first. A folder's files are chosen by these; a file that is named is read by its content.
-_PICTURE_ENDINGS = (
-    *(fits + packed for fits in _FITS for packed in (".gz", ".fz", "")),
-    *(".ome.tif", ".ome.tiff", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".npy"),
-    *(".bmp", ".gif", ".webp", ".avif", ".jp2", ".pgm", ".ppm", ".pnm", ".tga"),
-)
+_OME = ".ome"  # microscopy programs choose their reader by the whole of .ome.tif
+_ENDING = re.compile(rf"(\.ome|\.fits)?({'|'.join(map(re.escape, files.PICTURE_SUFFIXES))})\Z", re.IGNORECASE)
 
 
 def stem(path: Path) -> str:
     """The name without its picture ending. The number in `frame.001` is none, and stays."""
-    ending = next((ending for ending in _PICTURE_ENDINGS if path.name.lower().endswith(ending)), "")
-    return path.name[: len(path.name) - len(ending)]
+    return _ENDING.sub("", path.name)
 
 
 def is_picture(path: Path) -> bool:
@@ -24,3 +22,13 @@ def is_picture(path: Path) -> bool:
 
 def sidecar(picture: Path, ending: str) -> Path:
     return picture.parent / (stem(picture) + ending)
+
+
+def output_ending(source: Path, dtype: str | None) -> str:
+    """That of the source's format, or TIFF's if that cannot hold `dtype`."""
+    suffix = files.default_suffix(source)
+    try:
+        files.check_writable_as(f"output{suffix}", dtype=dtype)
+    except UsageError:
+        suffix = ".tif"
+    return _OME + suffix if source.name.lower().endswith(_OME + suffix) else suffix

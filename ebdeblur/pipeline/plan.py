@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ebdeblur import files
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.pipeline.failures import explain
 from ebdeblur.pipeline.job import Job, written_with
-from ebdeblur.pipeline.names import MARK, is_picture, stem
+from ebdeblur.pipeline.names import MARK, is_picture, output_ending, stem
 from ebdeblur.pipeline.outputs import Guard, location, sweep
 
 
@@ -93,7 +92,7 @@ def _pictures_in(folder: Path, protected: Sequence[Path]) -> list[Path]:
 
 def _without_own_outputs(sources: list[Path], to: Destination) -> list[Path]:
     """The second time that `restore *.png` runs, the shell also passes what the first time wrote."""
-    if len(sources) == 1:
+    if len(sources) == 1 or to.overwrite:  # a file that is named as an input is never replaced
         return sources
     reports = (Path(f"{_default_base(source, to)}.json") for source in sources)
     ours = {location(path) for report in reports if os.path.isfile(report) for path in written_with(report)}
@@ -106,7 +105,7 @@ def _default_base(source: Path, to: Destination) -> Path:
 
 def _job(source: Path, to: Destination, batch: bool) -> Job:
     base = _default_base(source, to)
-    output = to.output or Path(f"{base}{files.default_suffix(source)}")
+    output = to.output or Path(f"{base}{output_ending(source, to.dtype)}")
     uncertainty = to.uncertainty
     if uncertainty and batch and not to.output:
         folder = base.parent if uncertainty.parent == Path() else uncertainty.parent
@@ -128,5 +127,5 @@ def _admit(job: Job, guard: Guard, to: Destination) -> None:
     leftovers = {location(path) for path in written_with(report)} if os.path.isfile(report) else set()
     for path in job.outputs.values():
         guard.admit(path, to.overwrite or {location(job.output), location(path)} <= leftovers)
-    if to.output or to.uncertainty:
+    if to.output or to.uncertainty or to.dtype:
         job.check_formats()

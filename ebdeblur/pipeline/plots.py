@@ -35,7 +35,7 @@ def draw_run(
     path: Path,
     report: Mapping[str, Any],
     trace: Trace | None,
-    kernel: np.ndarray,
+    kernel: np.ndarray | None,
     before: Picture | None,
     after: np.ndarray | None,
 ) -> None:
@@ -54,8 +54,9 @@ def draw_run(
         _draw_kernel(right, kernel)
         if trace is not None and rows:
             grid = bands[1].add_gridspec(rows, _ACROSS)
+            labels = {str(index): name for index, name in enumerate(report.get("channels", ()))}
             for index, column in enumerate(columns):
-                _draw_column(bands[1].add_subplot(grid[index]), trace, column, index == 0)
+                _draw_column(bands[1].add_subplot(grid[index]), trace, column, {} if index else labels)
         figure.savefig(path, dpi=120)
 
 
@@ -87,13 +88,15 @@ def _view(picture: Picture) -> tuple[int | slice, ...]:
     return tuple(view)
 
 
-def _draw_kernel(axes: Axes, kernel: np.ndarray) -> None:
-    # Independent channels have a kernel each: they stand one above the other.
-    kernels = [np.pad(each, 1) for each in np.reshape(kernel, (-1, *np.shape(kernel)[-2:]))]
-    height, width = kernels[0].shape
+def _draw_kernel(axes: Axes, kernel: np.ndarray | None) -> None:
+    if kernel is None:
+        axes.set_axis_off()
+        return
+    height, width = (framed := np.pad(kernel, 1)).shape
     left, top = -(width // 2) - 0.5, height // 2 + 0.5
-    extent = (left, left + width, top - height * len(kernels), top)
-    image = axes.imshow(np.vstack(kernels), cmap="magma", extent=extent, interpolation="nearest")
+    image = axes.imshow(
+        framed, cmap="magma", extent=(left, left + width, top - height, top), interpolation="nearest"
+    )
     axes.set(title="kernel", xlabel="px", ylabel="px")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, integer=True))
@@ -108,7 +111,8 @@ def _columns(trace: Trace) -> list[str]:
     return sorted((name for name in names if name not in companions), key=lambda name: "." not in name)
 
 
-def _draw_column(axes: Axes, trace: Trace, column: str, name_channels: bool) -> None:
+def _draw_column(axes: Axes, trace: Trace, column: str, labels: Mapping[str, str]) -> None:
+    """The legend names the channels that have `labels`."""
     values, channels = trace[column], trace["channel"].astype(str)
     known = np.isfinite(values)
     names = list(dict.fromkeys(channels))[:_MOST_CHANNELS]
@@ -131,9 +135,10 @@ def _draw_column(axes: Axes, trace: Trace, column: str, name_channels: bool) -> 
     if values[known].min() > 0 and values[known].max() > 30 * values[known].min():
         axes.set_yscale("log")
     keys = [Line2D([], [], color="k", linestyle="--", linewidth=1, label=label) for label in companions]
-    if name_channels and len(names) > 1:
+    if labels and len(names) > 1:
         keys += [
-            Line2D([], [], color=f"C{index}", label=f"channel {name}") for index, name in enumerate(names)
+            Line2D([], [], color=f"C{index}", label=labels.get(name, name))
+            for index, name in enumerate(names)
         ]
     if keys:
         axes.legend(handles=keys, fontsize="small")

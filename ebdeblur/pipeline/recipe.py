@@ -1,6 +1,5 @@
 """From the options of a command and a picture's file to the keywords of the Python API."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +10,6 @@ import numpy as np
 from ebdeblur import files
 from ebdeblur.errors import InputError
 
-_PIXEL_SIZE_TOLERANCE = 0.02  # calibrations of one instrument differ by about a percent
-
 
 @dataclass(frozen=True)
 class Recipe:
@@ -21,7 +18,7 @@ class Recipe:
     keywords: Mapping[str, Any]  # fields of Settings
     max_pixels: int
     sources: tuple[Path, ...] = ()  # the files behind it, which no output may replace
-    psf_pixel_size: Any = None
+    psf: files.Picture | None = None
     mask: np.ndarray | None = None
     truth: np.ndarray | None = None
 
@@ -44,7 +41,7 @@ class Recipe:
             {name: value for name, value in keywords.items() if value is not None},
             max_pixels,
             tuple(path for path in (model, psf, params, mask, truth) if path),
-            kernel.pixel_size if kernel else None,
+            kernel,
             _dead_pixels(files.read_picture(mask, max_pixels)) if mask else None,
             files.read_picture(truth, max_pixels).pixels if truth else None,
         )
@@ -64,25 +61,18 @@ class Recipe:
 
     def annotated(self, report: Mapping[str, Any], source: Path, picture: files.Picture) -> dict[str, Any]:
         """The report, with what only the files can tell."""
+        warnings = files.pixel_size_warnings(picture, self.psf) if self.psf else []
         return {
             **{key: report[key] for key in ("format", "version") if key in report},
             "input": str(source),
             **report,
-            "warnings": [*self._pixel_size_warnings(picture), *report.get("warnings", ())],
-            "notes": [*picture.notes, *report.get("notes", ())],
+            "warnings": [*warnings, *report.get("warnings", ())],
+            "notes": [*picture.notes, *(self.psf.notes if self.psf else ()), *report.get("notes", ())],
         }
 
     def _mask_for(self, picture: files.Picture) -> np.ndarray | None:
         masks = [_spread(mask, picture) for mask in (self.mask, picture.unobserved) if mask is not None]
         return masks[0] | masks[1] if len(masks) == 2 else next(iter(masks), None)
-
-    def _pixel_size_warnings(self, picture: files.Picture) -> list[str]:
-        ours, theirs = self.psf_pixel_size, picture.pixel_size
-        if ours is None or theirs is None:
-            return []
-        if all(math.isclose(a, b, rel_tol=_PIXEL_SIZE_TOLERANCE) for a, b in zip(ours, theirs, strict=True)):
-            return []
-        return [f"the PSF's pixel size is {ours} but the picture's is {theirs}; resample the PSF to match"]
 
 
 def _dead_pixels(mask: files.Picture) -> np.ndarray:
