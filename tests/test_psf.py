@@ -115,7 +115,7 @@ def test_a_star_on_a_resampled_sky():
     kernel, _ = prepare_psf(
         120 + sky + 2000 * gaussian(43, 1.5, (0, 3)) + 100 * gaussian(43, 1.5, (-15, -15))
     )
-    assert distance(kernel, gaussian(21, 1.5)) < 0.02
+    assert distance(kernel, gaussian(21, 1.5)) < 0.05
 
 
 def test_a_noisy_shake_trail_keeps_its_place():

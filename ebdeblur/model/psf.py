@@ -51,7 +51,8 @@ def prepare_psf(array: ArrayLike) -> tuple[np.ndarray, list[str]]:
     trimmed = _trimmed(kernel)
     worth_trimming = max(kernel.shape) > _SMALL_SIDE and 2 * trimmed.size <= kernel.size
     if trimmed.shape != kernel.shape and (level or noise or worth_trimming):
-        notes.append("trimmed the PSF from {}×{} to {}×{}".format(*given_shape, *trimmed.shape))
+        if trimmed.size < np.prod(given_shape):  # centring may have widened it
+            notes.append("trimmed the PSF from {}×{} to {}×{}".format(*given_shape, *trimmed.shape))
         kernel = trimmed / trimmed.sum()
     elif any(side % 2 == 0 for side in kernel.shape):
         notes.append("the PSF has an even size: its centre is row {}, column {}".format(*_centre(kernel)))
@@ -153,7 +154,10 @@ def _background(kernel: np.ndarray) -> tuple[float, float]:
 
 def _above_noise(kernel: np.ndarray, noise: float) -> np.ndarray:
     """Zero all but the significant patches; clipping alone would leave a pedestal of positive noise."""
-    patches, _ = ndimage.label(ndimage.uniform_filter(kernel, 3) > noise / 2)
+    smooth = ndimage.uniform_filter(kernel, 3)
+    # Averaging nine pixels divides white noise by three, but resampled noise by less, which the rim shows.
+    smooth_noise = max(noise / 3, min(noise, _deviation(_rim(smooth[1:-1, 1:-1]))))
+    patches, _ = ndimage.label(smooth > 1.5 * smooth_noise)
     certain = ndimage.median_filter(kernel, 3) > 3 * noise  # the median ignores hot pixels
     if not noise or not certain.any():
         certain = kernel > _CLEAR_SPOT * noise
@@ -177,8 +181,7 @@ def _brightest_bead(kernel: np.ndarray) -> tuple[np.ndarray, int]:
         return kernel, 0
     rows, columns = np.indices(kernel.shape) - core.mean(axis=0)[:, None, None]
     distance = np.hypot(rows, columns)
-    patches, _ = ndimage.label(smooth > 1e-6 * smooth[peak])
-    keep = (patches == patches[peak]) | (distance < _BEAD_REACH * np.sqrt(len(core) / np.pi))
+    keep = (spots == spots[peak]) | (distance < _BEAD_REACH * np.sqrt(len(core) / np.pi))
     others = bright & (spots != spots[peak])
     if others.any():
         keep &= distance < ndimage.distance_transform_edt(~others)
@@ -187,13 +190,14 @@ def _brightest_bead(kernel: np.ndarray) -> tuple[np.ndarray, int]:
 
 def _centred(kernel: np.ndarray, measured: bool) -> tuple[np.ndarray, list[str]]:
     """Centre a bead, which lies anywhere in its crop. Any other offset may be meant, so it is only noted."""
-    centroid = np.array(ndimage.center_of_mass(kernel))
+    core = kernel > _DARK * kernel.max()
+    centroid = np.array(ndimage.center_of_mass(kernel * core))
     offset = centroid - _centre(kernel)
     if np.abs(offset).max() < _OFF_CENTRE:
         return kernel, []
     rows, columns = (round(value) for value in offset)
     where = f"{rows} rows and {columns} columns from its centre"
-    spot = np.argwhere(kernel > _DARK * kernel.max())
+    spot = np.argwhere(core)
     if measured and _is_bead(spot):
         margins = [(abs(shift) - shift, abs(shift) + shift) for shift in (rows, columns)]
         return np.pad(kernel, margins), [f"the PSF's spot lay {where} and has been recentred"]
