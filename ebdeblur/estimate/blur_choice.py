@@ -10,7 +10,7 @@ from ebdeblur.estimate.blur_search import Search
 from ebdeblur.estimate.edges import Edges
 from ebdeblur.estimate.evidence import Evidence
 from ebdeblur.estimate.whittle import Fit
-from ebdeblur.model.blurs import ANGLE, Blur, parse_blur
+from ebdeblur.model.blurs import ANGLE, Auto, Blur, parse_blur
 
 # What `auto` tries, with the nats by which each must win. At a tie the milder correction is the safer: a
 # disk undoes less than the Gaussian that resembles it, and a Moffat more.
@@ -51,10 +51,10 @@ class Choice:
         return self.fit.blur.magnified(self.scale)
 
 
-def rank(search: Search, blurs: Sequence[Blur]) -> list[Fit]:
+def _rank(search: Search, blurs: Sequence[Blur]) -> list[Fit]:
     """The best fit of each blur, in the order given, under whichever noise model suits it."""
     fits = [search.fit(blur) for blur in blurs]
-    best = max(fit.evidence for fit in fits)
+    best = max((fit.evidence for fit in fits), default=0.0)
     return [simplest(search, fit) if fit.evidence > best - _WITHIN_REACH else fit for fit in fits]
 
 
@@ -65,25 +65,29 @@ def simplest(search: Search, fit: Fit) -> Fit:
     return ideal if ideal.evidence >= fit.evidence else fit
 
 
-def choose(evidence: Evidence, blur: Blur | None) -> Choice:
-    """Fit this family, or with None the best of all; on the overview, if the blur is wide enough."""
-    if (
-        evidence.overview is not None
-        and evidence.overview_factor > 1
-        and "support" not in getattr(blur, "options", ())
-    ):
-        scale = evidence.overview_factor
-        search = Search(Evidence([evidence.overview], evidence.periodic))
-        choice = _choose(search, blur.magnified(1 / scale) if blur else None)
-        if choice.fit.blur.deviation() >= _OVERVIEW_DEVIATION:
-            return replace(choice, scale=scale)
-    return _choose(Search(evidence), blur)
+def choose(evidence: Evidence, blurs: Sequence[Blur]) -> list[Choice]:
+    """The best fit of each blur, with evidences that compare; on the overview, if the blur is wide enough."""
+    scalable = all("support" not in blur.options for blur in blurs) and any(blur.unknown for blur in blurs)
+    if evidence.overview is not None and evidence.overview_factor > 1 and scalable:
+        overview = Evidence([evidence.overview], evidence.periodic)
+        if overview.readable:
+            choices = _choose(Search(overview), blurs, evidence.overview_factor)
+            best = max((choice.fit for choice in choices), key=lambda fit: fit.evidence)
+            if best.blur.deviation() >= _OVERVIEW_DEVIATION:
+                return choices
+    return _choose(Search(evidence), blurs, 1)
 
 
-def _choose(search: Search, blur: Blur | None) -> Choice:
-    if blur is not None:
-        return Choice(search, rank(search, [blur])[0])
-    fits = dict(zip(HANDICAPS, rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
+def _choose(search: Search, blurs: Sequence[Blur], scale: int) -> list[Choice]:
+    named = iter(_rank(search, [blur.magnified(1 / scale) for blur in blurs if not isinstance(blur, Auto)]))
+    choices = (
+        _automatic(search) if isinstance(blur, Auto) else Choice(search, next(named)) for blur in blurs
+    )
+    return [replace(choice, scale=scale) for choice in choices]
+
+
+def _automatic(search: Search) -> Choice:
+    fits = dict(zip(HANDICAPS, _rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
     edges = Edges(search.evidence, math.sqrt(search.quiet_variance))
     fits = {spec: fit for spec, fit in fits.items() if spec == "none" or edges.allow(fit.blur)}
     plain = {spec: fit for spec, fit in fits.items() if spec == "gaussian:width" and _beyond_footprint(fit)}

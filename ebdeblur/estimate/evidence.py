@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+_LEAST_SIDE = 12
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -19,8 +21,11 @@ class Evidence:
     overview_factor: int = 1
 
     @cached_property
-    def observed(self) -> int:
-        return sum(window.size - int(np.count_nonzero(np.isnan(window))) for window in self.windows)
+    def readable(self) -> bool:
+        """Whether there is enough to have a spectrum."""
+        observed = sum(window.size - np.count_nonzero(np.isnan(window)) for window in self.windows)
+        side = min(min(window.shape) for window in self.windows)
+        return bool(side >= _LEAST_SIDE and observed >= _LEAST_SIDE**2 and self.contrast > 0)
 
     @cached_property
     def contrast(self) -> float:

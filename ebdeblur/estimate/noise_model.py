@@ -11,6 +11,8 @@ from ebdeblur.model.noise_colour import NoiseColour
 _KNOTS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25, 0.32, 0.4, 0.5])
 _LEAST_COLOUR = 1.5  # ratio of powers below which noise counts as white
 _FIRST_ZERO = 0.05
+ALL = 1
+FLAT = 0
 DEAD = 0.0
 LEAK = 1.0
 JP = 1.0
@@ -38,7 +40,12 @@ def noise_of(choice: Choice) -> NoiseEstimate:
         leak = np.minimum(leak, leak[np.argmax(envelope < max(_FIRST_ZERO, envelope.min() * 1.01))])
         power = power + LEAK * np.interp(radius, _KNOTS, leak)
     power = power + DEAD * search._artefacts + (JP - 1) * search._floor
+    power = power * (1 if fit.exact else ALL)
+    if search.has_plain_noise and search.quiet_power is None:
+        power = np.maximum(power, search.quiet_variance)
     curve = _profile(radius, np.maximum(power, search.least_variance)) * choice.scale**2
+    if FLAT:
+        curve = np.maximum(curve, FLAT * curve[4])
     # The level that matters is the one where the signal sinks into it.
     share = fit.signal / fit.power
     level = math.exp(

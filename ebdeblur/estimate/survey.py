@@ -13,7 +13,6 @@ from ebdeblur.model.noise_colour import NoiseColour
 
 __all__ = ["Evidence", "Survey", "survey"]
 
-_LEAST_SIDE, _LEAST_PIXELS = 12, 144  # with fewer there is no spectrum to speak of
 _SIGMA_ROOM = 1.1
 
 
@@ -32,10 +31,10 @@ class Survey:
 def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
     """Settle what the spectrum can. `sigma` is the user's value, if given."""
     automatic = isinstance(blur, Auto)
-    if not readable(evidence):
+    if not evidence.readable:
         return _unread(evidence, NoBlur() if automatic else blur, sigma)
-    if automatic or blur.free:
-        choice = choose(evidence, None if automatic else blur)
+    if blur.unknown:
+        choice = choose(evidence, [blur])[0]
         blur = choice.blur if automatic else blur
         if "support" in blur.options and choice.blur.size() < choice.blur.reach():
             blur = blur.guess(**choice.blur.values)
@@ -55,11 +54,6 @@ def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
     noise = noise_of(choice)
     room = _SIGMA_ROOM if noise.colour is None and blur.span() > 3 else 1.0
     return Survey(blur, noise.sigma, (noise.sigma / room, noise.sigma * room), noise.colour, [], warnings)
-
-
-def readable(evidence: Evidence) -> bool:
-    side = min(min(window.shape) for window in evidence.windows)
-    return side >= _LEAST_SIDE and evidence.observed >= _LEAST_PIXELS and evidence.contrast > 0
 
 
 def _unread(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:

@@ -32,6 +32,11 @@ class Blur(Component):
     SHARP_EDGED: ClassVar[bool] = False
 
     @property
+    def unknown(self) -> bool:
+        """Whether anything about it is still to be estimated."""
+        return bool(self.free)
+
+    @property
     def rippled(self) -> bool:
         """Whether the transfer function can have zeros, as an edge gives it."""
         return self.SHARP_EDGED or "support" in self.options
@@ -141,6 +146,10 @@ class Auto(NoBlur):
 
     family = "auto"
     label = "unknown blur"
+
+    @property
+    def unknown(self) -> bool:
+        return True
 
 
 class Gaussian(Blur):
