@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.fft import idctn
 from scipy.ndimage import convolve
 
-from ebdeblur.estimate.noise_level import block_coefficients, block_spectrum, quiet_variance
+from ebdeblur.estimate.jpeg_error import block_spectrum
+from ebdeblur.estimate.noise_level import block_coefficients, quiet_variance
 from ebdeblur.estimate.periodogram import Periodogram
 
 

@@ -88,7 +88,7 @@ def _choose(search: Search, blurs: Sequence[Blur], scale: int) -> list[Choice]:
 
 def _automatic(search: Search) -> Choice:
     fits = dict(zip(HANDICAPS, _rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
-    edges = Edges(search.evidence, math.sqrt(search.quiet_variance))
+    edges = Edges(search.evidence, math.sqrt(search.reading.variance))
     fits = {spec: fit for spec, fit in fits.items() if spec == "none" or edges.allow(fit.blur)}
     plain = {spec: fit for spec, fit in fits.items() if spec == "gaussian:width" and _beyond_footprint(fit)}
     modest = _winner(search, plain | {"none": fits["none"]})
@@ -103,8 +103,7 @@ def _unexplained(search: Search, best: Fit, sharp: Fit) -> bool:
     """Whether the picture stays softer than any sharp scene once the best blur, if credible, is undone."""
     if best.blur.rippled and best.blur.deviation() > _PLAIN_ZEROS:
         return False
-    colour_has_a_cause = search.evidence.jpeg_table is not None or search.quiet_power is not None
-    credible = best.exact or colour_has_a_cause or best.evidence > sharp.evidence + _WITHIN_REACH
+    credible = best.exact or not search.reading.white or best.evidence > sharp.evidence + _WITHIN_REACH
     return _slope(search, best if credible else sharp) > _STEEPEST_SCENE
 
 
@@ -129,7 +128,7 @@ def _directed(fit: Fit) -> bool:
 def _slope(search: Search, fit: Fit) -> float:
     """How fast the scene's power falls once the blur is undone; 0 if noise hides too much of it to tell."""
     cells, (low, high) = search.cells, _SLOPE_BAND
-    clear = (cells.radius > low) & (cells.radius < high) & (fit.power > 4 * search.quiet_variance)
+    clear = (cells.radius > low) & (cells.radius < high) & (fit.power > 4 * search.reading.error)
     if clear.sum() < 100 or np.quantile(cells.radius[clear], 0.9) < high / 2:
         return 0.0
     scene = cells.power[clear] / fit.gains[-1][clear]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 _LEAST_SIDE = 12
+_FINEST_DETAIL = 1e-4  # of the contrast: a noiseless picture still needs a σ, and float32 a condition number
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,15 @@ class Evidence:
         """The widest range of intensities within a window."""
         ranges = [np.fmax.reduce(w, axis=None) - np.fmin.reduce(w, axis=None) for w in self.windows if w.size]
         return float(np.nan_to_num(ranges).max(initial=0))
+
+    @property
+    def float_variance(self) -> float:
+        """The noise that even a noiseless picture is taken to have."""
+        return (_FINEST_DETAIL * self.contrast) ** 2
+
+    @property
+    def least_variance(self) -> float:
+        return max(self.quantum**2 / 12, self.float_variance)
 
     @cached_property
     def skewness(self) -> float:

@@ -9,14 +9,14 @@ BLOCK = 8
 _QUIET_SHARE = 0.1
 _LEAST_BLOCKS = 24
 _PLATEAU = 1.35  # measured: up to 1.3 for noise, and from 1.4 for textures
-_ORDER = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
-_TEXTURE, _GRAIN = (_ORDER > 0) & (_ORDER < 8), _ORDER >= 8
+ORDER = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
+_TEXTURE, _GRAIN = (ORDER > 0) & (ORDER < 8), ORDER >= 8
 _RADIUS = np.hypot(*np.indices((BLOCK, BLOCK))).ravel() / (2 * BLOCK)
 _BANDS = np.digitize(_RADIUS, (0.1, 0.2, 0.3, 0.4, 0.5)) == np.arange(1, 6)[:, None]
 _BAND_MEAN = (_BANDS / _BANDS.sum(axis=1, keepdims=True)).astype(np.float32)
 BAND_FREQUENCIES = _BAND_MEAN @ _RADIUS
-_COSINES = scipy.fft.dct(np.eye(BLOCK), norm="ortho", axis=0)
-_BLOCK_DCT = np.kron(_COSINES, _COSINES).astype(np.float32)
+COSINES = scipy.fft.dct(np.eye(BLOCK), norm="ortho", axis=0)
+_BLOCK_DCT = np.kron(COSINES, COSINES).astype(np.float32)
 
 
 def block_coefficients(windows: Sequence[np.ndarray]) -> np.ndarray:
@@ -34,21 +34,26 @@ def block_coefficients(windows: Sequence[np.ndarray]) -> np.ndarray:
     return blocks @ _BLOCK_DCT.T
 
 
-def quiet_variance(coefficients: np.ndarray) -> float | None:
-    """Fine-grained power in the blocks with the least coarse texture; None without a block.
+def quiet_variance(coefficients: np.ndarray) -> float:
+    """Fine-grained power in the blocks with the least coarse texture.
 
     White noise has independent DCT coefficients, so choosing blocks by some does not bias the others
     (Ponomarenko et al., An automatic approach to lossy compression of AVIRIS images).
     """
-    if not len(coefficients):
-        return None
     squares = coefficients**2
     texture, grain = squares @ _TEXTURE.astype(np.float32), squares @ _GRAIN.astype(np.float32) / _GRAIN.sum()
     lively = texture > 1e-9 * texture.mean()
     if lively.sum() >= max(_LEAST_BLOCKS, len(texture) / 2):
         texture, grain = texture[lively], grain[lively]
-    quietest = np.argsort(texture)[: max(_LEAST_BLOCKS, int(_QUIET_SHARE * len(texture)))]
-    return float(np.median(grain[quietest])) / (1 - 2 / (9 * _GRAIN.sum())) ** 3  # the median of a χ²
+    return (
+        float(np.median(grain[quietest(texture)])) / (1 - 2 / (9 * _GRAIN.sum())) ** 3
+    )  # the median of a χ²
+
+
+def quietest(texture: np.ndarray) -> np.ndarray:
+    """The indices of the blocks with the least texture, and of all that tie with them."""
+    count = min(max(_LEAST_BLOCKS, int(_QUIET_SHARE * len(texture))), len(texture))
+    return np.flatnonzero(texture <= np.partition(texture, count - 1)[count - 1])
 
 
 def quiet_spectrum(coefficients: np.ndarray) -> np.ndarray | None:
@@ -65,26 +70,10 @@ def quiet_spectrum(coefficients: np.ndarray) -> np.ndarray | None:
     weighted[:, 0] = 0
     ranks = np.argsort(weighted @ (~_BANDS).T.astype(np.float32), axis=0)
     power = np.take_along_axis(squares @ _BAND_MEAN.T, ranks, axis=0)
-    quietest = power[:count].mean(axis=0)
-    noise_only = power[count : 3 * count].mean(axis=0) < _PLATEAU * quietest
+    bands = power[:count].mean(axis=0)
+    noise_only = power[count : 3 * count].mean(axis=0) < _PLATEAU * bands
     if not noise_only[2:].all():
         return None
     for band in (1, 0):
-        quietest[band] = quietest[band] if noise_only[band] else quietest[band + 1]
-    return quietest
-
-
-def jpeg_error(coefficients: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """The variance that rounding added to each of the 8×8 coefficients; those that it zeroed gained none."""
-    steps = np.ravel(table)
-    alive = (np.abs(coefficients) > steps / 2).sum(axis=0) / max(len(coefficients), 1)
-    alive[0] = 1
-    return (alive * steps**2 / 12).reshape(BLOCK, BLOCK)
-
-
-def block_spectrum(variances: np.ndarray, fy: np.ndarray, fx: np.ndarray) -> np.ndarray:
-    """The power at these frequencies of a picture whose blocks have independent DCT coefficients."""
-    down, across = (
-        np.abs(np.exp(2j * np.pi * f[:, None] * np.arange(BLOCK)) @ _COSINES.T) ** 2 for f in (fy, fx)
-    )
-    return ((down @ variances * across).sum(axis=1) / BLOCK**2).astype(np.float32)
+        bands[band] = bands[band] if noise_only[band] else bands[band + 1]
+    return bands

@@ -11,11 +11,7 @@ from ebdeblur.model.noise_colour import NoiseColour
 _KNOTS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25, 0.32, 0.4, 0.5])
 _LEAST_COLOUR = 1.5  # ratio of powers below which noise counts as white
 _FIRST_ZERO = 0.05
-ALL = 1
-FLAT = 0
-DEAD = 0.0
-LEAK = 1.0
-JP = 1.0
+ALL = 2.5
 
 
 @dataclass(frozen=True)
@@ -25,27 +21,23 @@ class NoiseEstimate:
 
 
 def noise_of(choice: Choice) -> NoiseEstimate:
-    search, fit = choice.search, choice.fit
+    search, fit, reading = choice.search, choice.fit, choice.search.reading
     radius = search.cells.radius
-    power = fit.noise
+    read = _profile(radius, reading.error)
+    excess = _profile(radius, fit.noise + fit.leak) - _profile(radius, reading.visible)
     if fit.blur.deviation() < 0.7:
-        white = search.quiet_variance
-        if not search.has_plain_noise:
-            white = min(white, float(np.median(search.idealised(fit).noise - search._floor)))
-        power = (
-            np.full_like(power, white) if search.quiet_power is None else search.quiet_power
-        ) + search._floor
+        curve = read if reading.trusted else np.minimum(read, search.idealised(fit).noise.mean())
+    elif fit.exact:
+        curve = read + (np.maximum(excess, 0) if reading.trusted else excess)
     else:
-        leak, envelope = _profile(radius, fit.leak + 1e-30), _profile(radius, fit.gains[-1])
-        leak = np.minimum(leak, leak[np.argmax(envelope < max(_FIRST_ZERO, envelope.min() * 1.01))])
-        power = power + LEAK * np.interp(radius, _KNOTS, leak)
-    power = power + DEAD * search._artefacts + (JP - 1) * search._floor
-    power = power * (1 if fit.exact else ALL)
-    if search.has_plain_noise and search.quiet_power is None:
-        power = np.maximum(power, search.quiet_variance)
-    curve = _profile(radius, np.maximum(power, search.least_variance)) * choice.scale**2
-    if FLAT:
-        curve = np.maximum(curve, FLAT * curve[4])
+        envelope = _profile(radius, fit.gains[-1])
+        first_zero = np.argmax(envelope <= max(_FIRST_ZERO, envelope.min()))
+        curve = (
+            read
+            + np.maximum(ALL * max(excess[first_zero], 0), excess) * (_KNOTS[first_zero] <= _KNOTS)
+            + ALL * max(excess[first_zero], 0) * (_KNOTS[first_zero] > _KNOTS)
+        )
+    curve = np.maximum(curve, search.evidence.least_variance) * choice.scale**2
     # The level that matters is the one where the signal sinks into it.
     share = fit.signal / fit.power
     level = math.exp(

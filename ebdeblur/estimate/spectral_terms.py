@@ -10,6 +10,7 @@ from ebdeblur.estimate.periodogram import Periodogram
 
 _PIVOT = 0.1  # the frequency at which the scene's level is stated
 _UNKNOWN = 30.0  # the spread of a term that the prior leaves to the data
+_CERTAIN = 1e-4
 SLOPE, SLOPE_SD = 2.4, 0.4
 CURVE_SD = 0.12
 BUMP_SD = 0.3
@@ -28,12 +29,11 @@ class Terms:
     basis: np.ndarray
     mean: np.ndarray
     spread: np.ndarray
-    floor: np.ndarray | float = 0.0  # known power, added to the spectrum that the terms give
 
     @classmethod
-    def of(cls, terms: Iterable[Term], floor: np.ndarray | float = 0.0) -> "Terms":
+    def of(cls, terms: Iterable[Term]) -> "Terms":
         basis, mean, spread = zip(*terms, strict=True)
-        return cls(np.array(basis, np.float32), np.array(mean), np.array(spread), floor)
+        return cls(np.array(basis, np.float32), np.array(mean), np.array(spread))
 
     def regress(self, target: np.ndarray, root_weight: np.ndarray) -> np.ndarray:
         """The most probable coefficients, given a log spectrum with errors of 1/root_weight."""
@@ -66,20 +66,11 @@ def scene_terms(cells: Periodogram, points: bool) -> Terms:
     return Terms.of(terms)
 
 
-def noise_terms(
-    cells: Periodogram,
-    variance: float,
-    coloured: bool,
-    floor: np.ndarray,
-    shape: np.ndarray | None,
-    spread: float,
-) -> Terms:
-    """A level and, if `coloured`, a roll-off such as demosaicing and resampling give, bent a little."""
-    terms: list[Term] = [(np.ones_like(cells.radius), math.log(variance), spread)]
+def noise_terms(cells: Periodogram, expected: np.ndarray, coloured: bool) -> Terms:
+    """A level about the `expected` spectrum and, if `coloured`, a roll-off such as demosaicing gives."""
+    terms: list[Term] = [(np.log(expected), 1.0, _CERTAIN), (np.ones_like(expected), 0.0, 0.3)]
     if coloured:
-        terms.append((np.zeros_like(cells.radius) if shape is None else np.log(shape / variance), 1.0, 0.1))
         terms.append((6 - cells.laplacian, 0.0, ROLL_SD))
-        terms += [
-            (np.exp(-(((cells.radius - c) / 0.09) ** 2)), 0.0, COLOUR_SD) for c in (0.1, 0.2, 0.3, 0.4, 0.5)
-        ]
-    return Terms.of(terms, floor)
+        bumps = (np.exp(-(((cells.radius - centre) / 0.09) ** 2)) for centre in (0.1, 0.2, 0.3, 0.4, 0.5))
+        terms += [(bump, 0.0, COLOUR_SD) for bump in bumps]
+    return Terms.of(terms)

@@ -74,12 +74,11 @@ class Whittle:
         """A first guess with this blur: a scene that mimics the signal of an earlier fit, or the data."""
         gains, coefficients = self._gains(blur), self._mean.copy()
         if like is None:
-            noise = np.exp(self.noise.mean @ self.noise.basis) + self.noise.floor
+            noise = np.exp(self.noise.mean @ self.noise.basis)
             signal = np.maximum(self._power - noise, 0.1 * noise)
         else:
             signal, noise = like.signal + like.leak, like.noise
-            fitted = np.log(np.maximum(noise - self.noise.floor, 1e-3 * noise))
-            coefficients[self._split : -1] = self.noise.regress(fitted, self._root_weight)
+            coefficients[self._split : -1] = self.noise.regress(np.log(noise), self._root_weight)
         if blur.rippled and not self._exact:
             # Begin with zeros as shallow as a real lens's; deep ones make a rugged likelihood.
             coefficients[-1] = math.log(0.05)
@@ -115,7 +114,7 @@ class Whittle:
         scene = np.exp(np.clip(single[: self._split] @ self.scene.basis, -40, 40))
         signal = scene * gains[0].astype(np.float32)
         leak = scene * _misfit(coefficients) * gains[1:].sum(axis=0, dtype=np.float32)
-        noise = np.exp(np.clip(single[self._split : -1] @ self.noise.basis, -40, 40)) + self.noise.floor
+        noise = np.exp(np.clip(single[self._split : -1] @ self.noise.basis, -40, 40))
         ratio = self._power / (signal + leak + noise)
         count, shape = self._count, self._shape
         deviance = (count + shape) * np.log1p(count * (ratio - 1) / (count + shape)) - count * np.log(ratio)
@@ -135,9 +134,7 @@ class Whittle:
         weight = self._root_weight / power
         jacobian = np.empty((terms + len(slopes), len(power)), np.float32)
         np.multiply(self.scene.basis, (fit.signal + fit.leak) * weight, out=jacobian[: self._split])
-        np.multiply(
-            self.noise.basis, (fit.noise - self.noise.floor) * weight, out=jacobian[self._split : terms - 1]
-        )
+        np.multiply(self.noise.basis, fit.noise * weight, out=jacobian[self._split : terms - 1])
         jacobian[terms - 1 :] = np.array([fit.leak * (1 - fit.misfit / _WORST_MISFIT), *slopes]) * weight
         ratio = self._power / power
         score = self._count * self._shape * (1 - ratio) / (self._shape + self._count * ratio)

@@ -32,7 +32,8 @@ def select(
 
     With "evidence" the score is the log marginal likelihood of the picture's spectrum, in nats relative to
     the best candidate's: higher is better. With "residual" (thesis algorithm 8) it is the mean of
-    (y − Hx)² at the MAP x under that candidate's own estimates: lower is better. The keywords are `restore`'s.
+    (y − Hx)² at the MAP x under that candidate's own estimates: lower is better. The keywords
+    are `restore`'s.
 
     >>> select(blurred, ["disk", "motion", "gaussian:width"])["ranking"][0]["candidate"]  # doctest: +SKIP
     """
@@ -40,7 +41,7 @@ def select(
         raise UsageError(f"unknown criterion {criterion!r}; choose from {', '.join(CRITERIA)}")
     if isinstance(candidates, str) or len(candidates) == 0:
         raise UsageError('give the candidates as a list of blurs, such as ["disk", "motion"]')
-    if any(options.get(name) is not None for name in ("blur", "psf", "params")):
+    if "blur" in options or any(options.get(name) is not None for name in ("psf", "params")):
         raise UsageError("the candidates are the blurs to compare, so blur, psf and params do not apply")
     blurs = [parse_blur(candidate) for candidate in candidates]
     source = Source.of(array, **{name: options.get(name) for name in _OF_THE_PICTURE})
@@ -56,7 +57,7 @@ def select(
         best = max(choice.fit.evidence for choice in choices)
         entries = [_entry(choice.fit.evidence - best, choice.blur.canonical()) for choice in choices]
     else:
-        results = (restore(array, **options | {"blur": candidate}) for candidate in candidates)
+        results = (restore(array, candidate, **options) for candidate in candidates)
         residuals = [_residual(source, result, request.settings.boundary == "periodic") for result in results]
         # All are judged on the same pixels: those that the widest kernel leaves.
         judged = np.all([np.isfinite(errors) for errors, _ in residuals], axis=0)
