@@ -1,11 +1,11 @@
 """The options of a restoration. This module imports no NumPy, so the command line can read it at start-up."""
 
-import math
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
 from typing import Any
 
+from ebdeblur.arguments import require_count, require_positive
 from ebdeblur.errors import UsageError
 
 CHOICES = {
@@ -78,14 +78,13 @@ class Settings:
                 raise UsageError(f"unknown {name} {value!r}; choose from {', '.join(valid)}")
         for name, least in _LEAST_COUNT.items():
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Integral) and int(value) >= least):
-                raise UsageError(f"{flag(name)} must be a whole number of at least {least}, not {value!r}")
+            if value is not None:
+                require_count(flag(name), value, least)
         for name in ("tolerance", "solver_tolerance", *_MYULA_ONLY):
             value = getattr(self, name)
             if value is None or (value == 0 and name.endswith("tolerance")):
                 continue
-            if not (isinstance(value, Real) and 0 < float(value) < math.inf):
-                raise UsageError(f"{flag(name)} must be a positive number, not {value!r}")
+            require_positive(flag(name), value)
             if name in _MYULA_ONLY and self.sampler != "myula":
                 raise UsageError(f"{flag(name)} needs --sampler myula")
         if self.risk is not None and self.method != "sugar":
@@ -104,3 +103,8 @@ class Settings:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, which under a scheduler are fewer than the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

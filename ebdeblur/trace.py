@@ -17,7 +17,9 @@ class Trace(Mapping[str, np.ndarray]):
         self.rows = rows or []
 
     def __iter__(self) -> Iterator[str]:
-        return iter(dict.fromkeys(["stage", "channel", "iteration", *(name for row in self.rows for name in row)]))
+        return iter(
+            dict.fromkeys(["stage", "channel", "iteration", *(name for row in self.rows for name in row)])
+        )
 
     def __len__(self) -> int:
         return sum(1 for _ in self)

@@ -1,12 +1,13 @@
 """The one SAPG loop (thesis algorithm 7): project, step, average, stop. It knows nothing of images."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from ebdeblur.errors import DivergedError
+from ebdeblur.settings import Settings
 
 
 class Chain(Protocol):
@@ -54,6 +55,14 @@ class Schedule:
     tolerance: float
     drift: bool = True
     slack: np.ndarray | float = 0.0
+
+    def adjusted(self, settings: Settings) -> "Schedule":
+        """With the user's counts. A shorter run keeps its share of burn-in."""
+        iterations = settings.iterations or self.iterations
+        burn_in = min(self.burn_in, self.burn_in * iterations // self.iterations + iterations // 8)
+        given = {name: getattr(settings, name) for name in ("warm_up", "burn_in", "tolerance")}
+        chosen = {"burn_in": burn_in} | {name: value for name, value in given.items() if value is not None}
+        return replace(self, iterations=iterations, **chosen)
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,9 @@ class Component:
 def parse(text: str, kind: str, families: Mapping[str, type[C]]) -> C:
     """Read a spec. `kind` is "blur", "prior" or "noise"."""
     if not isinstance(text, str):
-        raise UsageError(f"the {kind} must be text of the form NAME[:key=value,...], not {type(text).__name__}")
+        raise UsageError(
+            f"the {kind} must be text of the form NAME[:key=value,...], not {type(text).__name__}"
+        )
     name, _, rest = "".join(text.lower().split()).partition(":")
     if name not in families:
         raise UsageError(f"unknown {kind} {name!r}; choose from {', '.join(families)}")

@@ -21,7 +21,9 @@ class Grid:
     @classmethod
     def around(cls, frame: Shape, margin: Shape) -> "Grid":
         """The smallest fast grid that holds the frame, in its top left corner, and this much rim."""
-        rows, columns = (scipy.fft.next_fast_len(n + m, real=True) for n, m in zip(frame, margin, strict=True))
+        rows, columns = (
+            scipy.fft.next_fast_len(n + m, real=True) for n, m in zip(frame, margin, strict=True)
+        )
         return cls((rows, columns))
 
     def forward(self, field: np.ndarray) -> np.ndarray:

@@ -1,0 +1,74 @@
+"""The gain, offset and read noise of a camera, from how the noise grows with the signal."""
+
+import numpy as np
+import scipy.fft
+
+from ebdeblur.model.noises import Noise
+from ebdeblur.model.observation import Patch
+
+_SOURCE = "variance fit"
+_BLOCK = 8
+_FREQUENCY = np.add.outer(np.arange(_BLOCK), np.arange(_BLOCK))
+_TEXTURE, _GRAIN = (_FREQUENCY > 0) & (_FREQUENCY < 7), _FREQUENCY >= 8
+_LEVELS, _LEAST_BLOCKS = 24, 8
+_SIGNIFICANT = 4.0  # standard errors by which the line must miss the origin for an intercept to be believed
+
+
+def calibrate(noise: Noise, patches: list[Patch], fallback: float) -> Noise:
+    """Fit variance = gain·(level − offset) + σ². `fallback` is a deviation for a picture too small to fit.
+
+    Only σ² − gain·offset can be told from a picture. If both are unknown, a positive intercept is put down to
+    σ and a negative one to the offset; the restoration is the same either way.
+    """
+    level, variance, weight = _noise_by_level(patches)
+    if not len(level):
+        mean = max(float(np.mean([np.nanmean(patch.values) for patch in patches])), fallback)
+        level, variance, weight = np.array([mean]), np.array([fallback**2]), np.array([fallback**-2])
+    free = noise.bounds.keys()
+    offset, sigma = (0.0 if name in free else noise[name] for name in ("offset", "sigma"))
+    above, excess = (level - offset) * weight, (variance - sigma**2) * weight
+
+    gain = float(above @ excess / (above @ above)) if "gain" in free else noise["gain"]
+    intercept = 0.0
+    if "gain" not in free:
+        intercept = float((excess - gain * above) @ weight / (weight @ weight))
+    elif len(level) > 2 and free & {"offset", "sigma"}:
+        design = np.stack([above, weight], axis=1)
+        covariance = np.linalg.pinv(design.T @ design)
+        slope, constant = covariance @ design.T @ excess
+        if abs(constant) > _SIGNIFICANT * np.sqrt(covariance[1, 1]) or gain <= 0:
+            gain, intercept = float(slope), float(constant)
+    if gain <= 0:  # the noise does not grow with the signal: nearly all of it is read noise
+        gain, intercept = 1e-3 * float(np.sqrt(variance.mean())), float(excess @ weight / (weight @ weight))
+    noise = noise.settle(_SOURCE, gain=gain)
+    if "sigma" in free and intercept > 0:
+        sigma = intercept**0.5
+    elif "offset" in free:
+        offset = -intercept / noise["gain"] + 0.0
+    return noise.settle(_SOURCE, offset=offset, sigma=sigma)
+
+
+def _noise_by_level(patches: list[Patch]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Levels, the variance of the finest detail in the calmer blocks at each, and 1/(its standard error)."""
+    blocks = np.concatenate([_blocks(patch) for patch in patches])
+    spectra = scipy.fft.dctn(blocks, axes=(1, 2), norm="ortho") ** 2
+    mean, texture, grain = blocks.mean(axis=(1, 2)), spectra[:, _TEXTURE].sum(1), spectra[:, _GRAIN].mean(1)
+    order = np.argsort(mean)
+    order = order[grain[order] > 0]
+    rows = []
+    if len(order) >= _LEAST_BLOCKS:
+        for group in np.array_split(order, min(_LEVELS, len(order) // _LEAST_BLOCKS)):
+            calm = group[np.argsort(texture[group])[: len(group) // 2]]
+            variance = grain[calm].mean()
+            # However many blocks there are, texture leaves an error of a few per cent.
+            error = np.hypot(np.sqrt(2 / (len(calm) * _GRAIN.sum())), 0.02)
+            rows.append((mean[calm].mean(), variance, 1 / (variance * error)))
+    level, variance, weight = np.array(rows, float).reshape(-1, 3).T
+    return level, variance, weight
+
+
+def _blocks(patch: Patch) -> np.ndarray:
+    values = patch.values if patch.clipped is None else np.where(patch.clipped, np.nan, patch.values)
+    rows, columns = (n // _BLOCK for n in values.shape)
+    blocks = values[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK).swapaxes(1, 2)
+    return blocks[np.isfinite(blocks).all(axis=(2, 3))].astype(float)

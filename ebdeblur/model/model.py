@@ -1,0 +1,72 @@
+"""A blur, a prior and a noise together, and their Gaussian twin."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ebdeblur.model.blurs import Blur
+from ebdeblur.model.noises import Noise
+from ebdeblur.model.priors.base import Prior
+from ebdeblur.model.spec import Component, Key
+from ebdeblur.numerics.fourier import Grid
+
+PARTS = ("blur", "noise", "prior")
+
+
+@dataclass(frozen=True)
+class Model:
+    """Parameters are named part.key, as in `prior.theta`."""
+
+    blur: Blur
+    noise: Noise
+    prior: Prior
+    floor: float = -math.inf  # the scene is nowhere below this
+
+    def parts(self) -> Iterator[tuple[str, Component]]:
+        return ((part, getattr(self, part)) for part in PARTS)
+
+    @property
+    def free(self) -> dict[str, Key]:
+        return {f"{part}.{key.name}": key for part, piece in self.parts() for key in piece.free}
+
+    def __getitem__(self, name: str) -> float:
+        part, key = name.split(".")
+        return getattr(self, part)[key]
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        part, key = name.split(".")
+        return getattr(self, part).bounds[key]
+
+    def unit(self, name: str) -> int:
+        """The power of intensity in a parameter's dimension."""
+        part, key = name.split(".")
+        return next(candidate.unit for candidate in getattr(self, part).KEYS if candidate.name == key)
+
+    def at(self, values: Mapping[str, float]) -> "Model":
+        return replace(
+            self, **{part: getattr(self, part).at(**own) for part, own in _by_part(values).items()}
+        )
+
+    def settle(self, source: str, values: Mapping[str, float]) -> "Model":
+        changed = {part: getattr(self, part).settle(source, **own) for part, own in _by_part(values).items()}
+        return replace(self, **changed)
+
+    def rescaled(self, factor: float) -> "Model":
+        return Model(self.blur, self.noise.rescaled(factor), self.prior.rescaled(factor), self.floor * factor)
+
+    def twin_precision(self, grid: Grid, transfer: np.ndarray, level: float) -> np.ndarray:
+        """1/S, where S = |H|²/C + N is the spectrum of the data under the twin."""
+        factor, shape = self.prior.twin(grid)
+        stiffness = np.float32(factor) * shape
+        noise = np.float32(self.noise.variance(level)) * self.noise.power(grid)
+        return stiffness / (transfer.real**2 + transfer.imag**2 + noise * stiffness)
+
+
+def _by_part(values: Mapping[str, float]) -> dict[str, dict[str, float]]:
+    grouped: dict[str, dict[str, float]] = {}
+    for name, value in values.items():
+        part, key = name.split(".")
+        grouped.setdefault(part, {})[key] = value
+    return grouped

@@ -1,0 +1,167 @@
+"""Priors on the length of the gradient: total variation, Huber and quadratic."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ebdeblur.model.analysis import Analysis, Lengths, Term
+from ebdeblur.model.priors.base import SMOOTHING, Potential, Prior, Split
+from ebdeblur.model.spec import Key
+from ebdeblur.numerics import stencils
+from ebdeblur.numerics.fourier import Grid
+
+TV_STIFFNESS = 0.8  # the variance of a TV field is about that of a Gaussian one of precision 0.8·θ²·L
+_PROX_ITERATIONS = 25  # the thesis's
+_SHARP, _BLUNT = 1e-12, 1e12  # the knees that turn Huber's function into |t| and into t²
+_PENALTY = 0.75  # ADMM's ρ over the twin's stiffness: it shrinks gradients by about 1.7/θ
+
+
+class GradientPrior(Prior):
+    """θ·g(x) = weight·Σ huber_knee(|∇x|), where huber_δ(t) is t²/2δ up to δ and t − δ/2 beyond."""
+
+    def as_huber(self) -> tuple[float, float]:
+        """The weight and the knee."""
+        raise NotImplementedError
+
+    def evaluate(self, x: np.ndarray, flux: np.ndarray) -> tuple[float, dict[str, float]]:
+        """θ·g(x) and its statistics; its gradient is ∇ᵀflux."""
+        energy, by_knee = stencils.huber(x, *self.as_huber(), flux)
+        return energy, {"theta": energy, "delta": by_knee}
+
+    def evaluate_smoothed(self, x: np.ndarray, flux: np.ndarray) -> tuple[float, dict[str, float]]:
+        return self.evaluate(x, flux)
+
+    def potential(self, grid: Grid, random: np.random.Generator) -> Potential:
+        return _Smoothed(grid)
+
+    def envelope(self, grid: Grid, random: np.random.Generator, smoothing: float, step: float) -> Potential:
+        return _Envelope(grid, smoothing)
+
+    def split(self, start: np.ndarray, grid: Grid, variance: float) -> Split:
+        return _GradientSplit(start, grid, *self.as_huber(), penalty=_PENALTY * self.twin(grid)[0])
+
+    def analysis(self, grid: Grid) -> Analysis:
+        step, field = self.twin(grid)[0], (2, *grid.shape)
+        return Analysis(
+            2 * grid.size,
+            lambda x, out: stencils.gradient(x, out.reshape(field)),
+            lambda flux, out: stencils.gradient_adjoint(flux.reshape(field), 1.0, out),
+            [Term(Lengths(lambda values: self.at(**values).as_huber(), parts=2), slice(None), step)],
+            np.float32(step) * grid.laplacian,
+        )
+
+
+class TotalVariation(GradientPrior):
+    """g(x) = Σ|∇x|, isotropic."""
+
+    family = "tv"
+    KEYS = (Key("theta", unit=-1),)
+
+    def as_huber(self) -> tuple[float, float]:
+        return self["theta"], _SHARP
+
+    def evaluate_smoothed(self, x: np.ndarray, flux: np.ndarray) -> tuple[float, dict[str, float]]:
+        energy, statistic = stencils.smooth_tv(x, self["theta"], SMOOTHING, flux)
+        return energy, {"theta": statistic}
+
+    def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
+        return TV_STIFFNESS * self["theta"] ** 2, grid.laplacian
+
+    def expected(self, grid: Grid) -> dict[str, float]:
+        return {"theta": grid.size - 1}  # g ignores the mean
+
+
+class Quadratic(GradientPrior):
+    """g(x) = Σ|∇x|²/2. It is its own twin, so with a periodic blur everything has a closed form."""
+
+    family = "quadratic"
+    KEYS = (Key("theta", unit=-2),)
+
+    def as_huber(self) -> tuple[float, float]:
+        return self["theta"] * _BLUNT, _BLUNT
+
+    def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
+        return self["theta"], grid.laplacian
+
+    def expected(self, grid: Grid) -> dict[str, float]:
+        return {"theta": (grid.size - 1) / 2}
+
+
+class Huber(GradientPrior):
+    """g(x) = Σ huber_δ(|∇x|): quadratic on gentle slopes, TV on edges. It is not homogeneous."""
+
+    family = "huber"
+    KEYS = (Key("theta", unit=-1), Key("delta", unit=1))
+    PATIENCE: ClassVar[int] = 3
+
+    def typical(self) -> dict[str, float]:
+        return {"theta": 1.0, "delta": 0.5}
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        # Outside this range the prior is TV or quadratic for all purposes, and δ would drift for ever.
+        return {"delta": (2 * SMOOTHING / self["theta"], 10 / self["theta"])}
+
+    def remark_on_bound(self, name: str) -> str | None:
+        if name == "delta":
+            nearer = "tv" if self["theta"] * self["delta"] < 1.5 else "quadratic"
+            return f"delta ended on its bound: this picture is best described by --prior {nearer}"
+        return None
+
+    def as_huber(self) -> tuple[float, float]:
+        return self["theta"], self["delta"]
+
+    def evaluate_smoothed(self, x: np.ndarray, flux: np.ndarray) -> tuple[float, dict[str, float]]:
+        return self.at(delta=max(self["delta"], SMOOTHING / self["theta"])).evaluate(x, flux)
+
+    def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
+        # Variances add: TV's at a small knee, the quadratic's δ/θ at a large one.
+        tv, quadratic = 1 / (TV_STIFFNESS * self["theta"] ** 2), self["delta"] / self["theta"]
+        return 1 / float(np.hypot(tv, quadratic)), grid.laplacian
+
+
+class _Smoothed:
+    def __init__(self, grid: Grid) -> None:
+        self.energy = 0.0
+        self.statistics: dict[str, float] = {}
+        self._flux = np.empty((2, *grid.shape), np.float32)
+        self._gradient = np.empty(grid.shape, np.float32)
+
+    def gradient(self, x: np.ndarray, prior: Prior) -> np.ndarray:
+        assert isinstance(prior, GradientPrior)
+        self.energy, self.statistics = prior.evaluate_smoothed(x, self._flux)
+        stencils.gradient_adjoint(self._flux, 1.0, self._gradient)
+        return self._gradient
+
+
+class _Envelope(_Smoothed):
+    def __init__(self, grid: Grid, smoothing: float) -> None:
+        super().__init__(grid)
+        self._smoothing = smoothing
+
+    def gradient(self, x: np.ndarray, prior: Prior) -> np.ndarray:
+        assert isinstance(prior, GradientPrior)
+        self.energy, self.statistics = prior.evaluate(x, self._flux)
+        weight, knee = prior.as_huber()
+        stencils.huber_prox(x, self._smoothing * weight, knee, _PROX_ITERATIONS, self._flux, self._gradient)
+        # x − prox is ∇ᵀdual, which is more exact in float32 than the difference.
+        stencils.gradient_adjoint(self._flux, 1 / self._smoothing, self._gradient)
+        return self._gradient
+
+
+class _GradientSplit:
+    def __init__(self, start: np.ndarray, grid: Grid, weight: float, knee: float, penalty: float) -> None:
+        self.curvature = np.float32(penalty) * grid.laplacian
+        self.value = self.residual = 0.0
+        self._weight, self._knee, self._penalty = weight, knee, penalty
+        self._state = np.zeros((2, *grid.shape), np.float32)
+        self._target = np.empty_like(self._state)
+        self._pull = np.empty_like(start)
+
+    def step(self, x: np.ndarray, relaxation: float) -> np.ndarray:
+        threshold = self._weight / self._penalty
+        value, residual = stencils.huber_split(
+            x, self._state, threshold, self._knee, relaxation, self._target
+        )
+        self.value, self.residual = self._weight * value, self._penalty * residual
+        stencils.gradient_adjoint(self._target, self._penalty, self._pull)
+        return self._pull

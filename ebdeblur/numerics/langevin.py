@@ -1,0 +1,165 @@
+"""Fused kernels of the preconditioned sampler, and the noise that drives them.
+
+The chain is stored whitened, ξ = (X − m)·√Q, with Q = W|H|² + C and m = W·H̄·T/Q: W is the noise's
+precision, H the transfer function, C the twin's prior precision and T the data. W and C come as a number
+times an array, so that a new σ or θ costs nothing.
+
+Noise is a hash of a key and the element's index: it vectorises, and a step can draw the previous step's noise
+again instead of storing it. Each draw is a sum of four uniform bytes with unit variance; a Langevin scheme
+needs only the moments, and the inverse FFT makes the pixels Gaussian.
+"""
+
+import numpy as np
+from numpy import complex64, float32, int32, uint32
+
+from ebdeblur.numerics.jit import inline, kernel
+
+_PER_BYTE_SUM = float32(1 / np.sqrt((256**2 - 1) / 3))
+_HALF_ROOT = float32(np.sqrt(0.5))
+
+
+def new_key(random: np.random.Generator) -> int:
+    return int(random.integers(2**32))
+
+
+@inline
+def _normal(key: int, index: int) -> float32:
+    # The multipliers are those of MurmurHash3's finaliser.
+    bits = uint32(uint32(uint32(index) * uint32(0x9E3779B1)) + uint32(key))
+    bits = uint32(uint32(bits ^ uint32(bits >> uint32(16))) * uint32(0x85EBCA6B))
+    bits = uint32(uint32(bits ^ uint32(bits >> uint32(13))) * uint32(0xC2B2AE35))
+    bits = uint32(bits ^ uint32(bits >> uint32(16)))
+    pairs = uint32(uint32(bits & uint32(0x00FF00FF)) + uint32(uint32(bits >> uint32(8)) & uint32(0x00FF00FF)))
+    total = int32(uint32(pairs & uint32(0xFFFF)) + uint32(pairs >> uint32(16)))
+    return (float32(total) - float32(510)) * _PER_BYTE_SUM
+
+
+@inline
+def _power(z: complex64) -> float32:
+    return z.real * z.real + z.imag * z.imag
+
+
+@inline
+def _times(factor: float32, z: complex64) -> complex64:
+    return complex64(complex(factor * z.real, factor * z.imag))
+
+
+@inline
+def _white(key: int, index: int, multiplicity: float32) -> complex64:
+    # The self-mirrored columns lose half of their noise when they are made Hermitian.
+    amplitude = _HALF_ROOT if multiplicity > 1 else float32(1)
+    return complex64(complex(amplitude * _normal(key, 2 * index), amplitude * _normal(key, 2 * index + 1)))
+
+
+@inline
+def _make_hermitian(spectrum: np.ndarray, multiplicity: np.ndarray) -> None:
+    rows, columns = spectrum.shape
+    for j in (0, columns - 1):
+        if multiplicity[j] == 1:
+            for i in range(rows // 2 + 1):
+                mean = (spectrum[i, j] + np.conj(spectrum[(rows - i) % rows, j])) / 2
+                spectrum[i, j], spectrum[(rows - i) % rows, j] = mean, np.conj(mean)
+
+
+@kernel
+def white_spectrum(key: int, multiplicity: np.ndarray, out: np.ndarray) -> None:
+    """The orthonormal half spectrum of white noise of unit variance."""
+    rows, columns = out.shape
+    for i in range(rows):
+        row = out[i]
+        for j in range(columns):
+            row[j] = _white(key, i * columns + j, multiplicity[j])
+    _make_hermitian(out, multiplicity)
+
+
+@kernel
+def unwhiten(
+    whitened: np.ndarray,
+    transfer: np.ndarray,
+    data: np.ndarray,
+    weight: float,
+    weights: np.ndarray,
+    stiffness: float,
+    stiffnesses: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """out = X."""
+    w0, c0 = float32(weight), float32(stiffness)
+    for i in range(out.shape[0]):
+        xi, h, t, ws, cs, x = whitened[i], transfer[i], data[i], weights[i], stiffnesses[i], out[i]
+        for j in range(x.size):
+            w = w0 * ws[j]
+            spread = float32(1) / np.sqrt(w * _power(h[j]) + c0 * cs[j])
+            x[j] = _times(spread, xi[j] + _times(w * spread, np.conj(h[j]) * t[j]))
+
+
+@kernel
+def swap_data(
+    whitened: np.ndarray,
+    transfer: np.ndarray,
+    data: np.ndarray,
+    weight: float,
+    weights: np.ndarray,
+    stiffness: float,
+    stiffnesses: np.ndarray,
+    new_data: np.ndarray,
+) -> None:
+    """Replace T, and change ξ so that X stays where it is."""
+    w0, c0 = float32(weight), float32(stiffness)
+    for i in range(data.shape[0]):
+        xi, h, t, ws, cs, new = whitened[i], transfer[i], data[i], weights[i], stiffnesses[i], new_data[i]
+        for j in range(t.size):
+            w = w0 * ws[j]
+            xi[j] += _times(w / np.sqrt(w * _power(h[j]) + c0 * cs[j]), np.conj(h[j]) * (t[j] - new[j]))
+            t[j] = new[j]
+
+
+@kernel
+def langevin_step(
+    whitened: np.ndarray,
+    transfer: np.ndarray,
+    data: np.ndarray,
+    weight: float,
+    weights: np.ndarray,
+    stiffness: float,
+    stiffnesses: np.ndarray,
+    force: np.ndarray,
+    multiplicity: np.ndarray,
+    step: float,
+    old_key: int,
+    key: int,
+) -> float:
+    """X ← X − h·∇U/Q + √(h/2Q)·(Zₙ + Zₙ₊₁), with the prior's gradient in `force`.
+
+    Of the state before the move, it returns Σ W|T − HX|² and leaves W·(T − HX)·X̄ in `force`.
+    """
+    w0, c0, h, amplitude = float32(weight), float32(stiffness), float32(step), float32(np.sqrt(step / 2))
+    rows, columns = force.shape
+    misfit = 0.0
+    for i in range(rows):
+        xi, blur, t, ws, cs, g = whitened[i], transfer[i], data[i], weights[i], stiffnesses[i], force[i]
+        row_misfit = float32(0)
+        for j in range(columns):
+            w, c = w0 * ws[j], c0 * cs[j]
+            spread = float32(1) / np.sqrt(w * _power(blur[j]) + c)
+            x = _times(spread, xi[j] + _times(w * spread, np.conj(blur[j]) * t[j]))
+            residual = t[j] - blur[j] * x
+            row_misfit += multiplicity[j] * w * _power(residual)
+            xi[j] -= _times(h, xi[j] + _times(spread, g[j] - _times(c, x)))
+            g[j] = _times(w, residual * np.conj(x))
+        misfit += row_misfit
+        for j in range(columns):
+            index = i * columns + j
+            xi[j] += _times(
+                amplitude, _white(old_key, index, multiplicity[j]) + _white(key, index, multiplicity[j])
+            )
+    _make_hermitian(whitened, multiplicity)
+    return misfit
+
+
+@kernel
+def drift_and_diffuse(values: np.ndarray, force: np.ndarray, step: float, old_key: int, key: int) -> None:
+    """The same step without a preconditioner, on flat real arrays."""
+    h, amplitude = float32(step), float32(np.sqrt(step / 2))
+    for j in range(values.size):
+        values[j] += amplitude * (_normal(old_key, j) + _normal(key, j)) - h * force[j]

@@ -1,0 +1,269 @@
+"""Element-by-element kernels on 2-D arrays: likelihoods, shrinkage and the solvers' Fourier step."""
+
+import numpy as np
+from numpy import complex64, float32
+
+from ebdeblur.numerics.jit import inline, kernel
+
+UNOBSERVED, OBSERVED, CLIPPED = 0, 1, 2
+"""What is known of a pixel: nothing, its value, or that it is at least its value."""
+
+_TINY = float32(1e-30)
+
+
+@inline
+def _counts(status: int, prediction: float32, datum: float32) -> bool:
+    return (status == OBSERVED) | ((status == CLIPPED) & (prediction < datum))
+
+
+@kernel
+def complete(prediction: np.ndarray, data: np.ndarray, status: np.ndarray) -> None:
+    """Overwrite the prediction with the data wherever they bind it."""
+    for i in range(data.shape[0]):
+        p, y, s = prediction[i], data[i], status[i]
+        for j in range(y.size):
+            p[j] = y[j] if _counts(s[j], p[j], y[j]) else p[j]
+
+
+@kernel
+def power_cost(prediction: np.ndarray, data: np.ndarray, status: np.ndarray, squared: bool) -> float:
+    """Σ|prediction − data|, or the sum of the squares."""
+    total = 0.0
+    for i in range(data.shape[0]):
+        p, y, s = prediction[i], data[i], status[i]
+        row = float32(0)
+        for j in range(y.size):
+            error = abs(p[j] - y[j]) if _counts(s[j], p[j], y[j]) else float32(0)
+            row += error * error if squared else error
+        total += row
+    return total
+
+
+@kernel
+def poisson_cost(prediction: np.ndarray, data: np.ndarray, status: np.ndarray, zero: float) -> float:
+    """The Kullback-Leibler divergence between data and prediction, both measured from `zero`."""
+    total = 0.0
+    for i in range(data.shape[0]):
+        for j in range(data.shape[1]):
+            if _counts(status[i, j], prediction[i, j], data[i, j]):
+                count = max(data[i, j] - zero, 0.0)
+                mean = max(prediction[i, j] - zero, 1e-3 * count + _TINY)
+                total += mean - count + count * np.log(count / mean + _TINY)
+    return total
+
+
+@kernel
+def gaussian_prox(point: np.ndarray, data: np.ndarray, share: float, out: np.ndarray) -> None:
+    """Move this share of the way to the data."""
+    pull = float32(share)
+    for i in range(data.shape[0]):
+        p, y, z = point[i], data[i], out[i]
+        for j in range(y.size):
+            z[j] = p[j] + pull * (y[j] - p[j])
+
+
+@kernel
+def laplace_prox(point: np.ndarray, data: np.ndarray, reach: float, out: np.ndarray) -> None:
+    """Move towards the data by at most `reach`."""
+    most = float32(reach)
+    for i in range(data.shape[0]):
+        p, y, z = point[i], data[i], out[i]
+        for j in range(y.size):
+            z[j] = p[j] + min(max(y[j] - p[j], -most), most)
+
+
+@kernel
+def poisson_prox(point: np.ndarray, data: np.ndarray, zero: float, weight: float, out: np.ndarray) -> None:
+    """The prox of `weight` times `poisson_cost`: the positive root of a quadratic."""
+    origin, w = float32(zero), float32(weight)
+    for i in range(data.shape[0]):
+        p, y, z = point[i], data[i], out[i]
+        for j in range(y.size):
+            half = float32(0.5) * (p[j] - origin - w)
+            z[j] = origin + half + np.sqrt(half * half + w * max(y[j] - origin, float32(0)))
+
+
+@kernel
+def relax(state: np.ndarray, previous: np.ndarray, image: np.ndarray, relaxation: float) -> float:
+    """The Douglas-Rachford move, state += relaxation·(image − previous). Returns ‖image − previous‖²."""
+    factor, total = float32(relaxation), 0.0
+    for i in range(state.shape[0]):
+        s, z, v = state[i], previous[i], image[i]
+        row = float32(0)
+        for j in range(s.size):
+            gap = v[j] - z[j]
+            s[j] += factor * gap
+            row += gap * gap
+        total += row
+    return total
+
+
+@kernel
+def reflect(
+    state: np.ndarray, proximal: np.ndarray, data: np.ndarray, status: np.ndarray, out: np.ndarray
+) -> None:
+    """Undo the prox where the data do not bind, then out = 2·proximal − state."""
+    for i in range(data.shape[0]):
+        s, z, y, known, t = state[i], proximal[i], data[i], status[i], out[i]
+        for j in range(y.size):
+            z[j] = z[j] if _counts(known[j], s[j], y[j]) else s[j]
+            t[j] = float32(2) * z[j] - s[j]
+
+
+@kernel
+def absolute_split(
+    image: np.ndarray, state: np.ndarray, threshold: float, relaxation: float
+) -> tuple[float, float]:
+    """One Douglas-Rachford step for an ℓ1 norm. `image` becomes the next target; returns ‖z‖₁ and the residual."""
+    cut, factor = float32(threshold), float32(relaxation)
+    value = residual = 0.0
+    for i in range(state.shape[0]):
+        v, s = image[i], state[i]
+        row_value = row_residual = float32(0)
+        for j in range(s.size):
+            gap = v[j] - s[j] + min(max(s[j], -cut), cut)
+            moved = s[j] + factor * gap
+            multiplier = min(max(moved, -cut), cut)
+            s[j], v[j] = moved, moved - float32(2) * multiplier
+            row_value += abs(moved - multiplier)
+            row_residual += gap * gap
+        value += row_value
+        residual += row_residual
+    return value, residual
+
+
+@kernel
+def group_split(
+    image: np.ndarray, state: np.ndarray, threshold: float, relaxation: float
+) -> tuple[float, float]:
+    """`absolute_split` for the sum of the Euclidean norms along the first of three axes."""
+    cut, factor = float32(threshold), float32(relaxation)
+    parts, rows, columns = state.shape
+    kept = np.empty(columns, float32)
+    value = residual = 0.0
+    for i in range(rows):
+        _kept_share(state, i, cut, kept)
+        for k in range(parts):
+            v, s = image[k, i], state[k, i]
+            row = float32(0)
+            for j in range(columns):
+                gap = v[j] - kept[j] * s[j]
+                s[j] += factor * gap
+                row += gap * gap
+            residual += row
+        value += _kept_share(state, i, cut, kept)
+        for k in range(parts):
+            v, s = image[k, i], state[k, i]
+            for j in range(columns):
+                v[j] = (float32(2) * kept[j] - float32(1)) * s[j]
+    return value, residual
+
+
+@inline
+def _kept_share(state: np.ndarray, i: int, cut: float32, kept: np.ndarray) -> float32:
+    kept[:] = _TINY
+    for k in range(state.shape[0]):
+        s = state[k, i]
+        for j in range(kept.size):
+            kept[j] += s[j] * s[j]
+    total = float32(0)
+    for j in range(kept.size):
+        length = np.sqrt(kept[j])
+        shrunk = max(length - cut, float32(0))
+        kept[j] = shrunk / length
+        total += shrunk
+    return total
+
+
+@kernel
+def smooth_absolute(
+    values: np.ndarray, theta: float, smoothing: float, slope: np.ndarray
+) -> tuple[float, float]:
+    """For U = Σ√(θ²v² + e²): fill `slope` with ∇U, and return U and ∂U/∂log θ."""
+    weight, floor = float32(theta * theta), float32(smoothing * smoothing)
+    energy = statistic = 0.0
+    for i in range(values.shape[0]):
+        v, g = values[i], slope[i]
+        row_energy = row_statistic = float32(0)
+        for j in range(v.size):
+            value = v[j]
+            length = np.sqrt(weight * value * value + floor)
+            g[j] = weight * value / length
+            row_energy += length
+            row_statistic += weight * value * value / length
+        energy += row_energy
+        statistic += row_statistic
+    return energy, statistic
+
+
+@kernel
+def nesterov(
+    ahead: np.ndarray, last: np.ndarray, plus: np.ndarray, minus: np.ndarray, step: float, momentum: float
+) -> None:
+    """An accelerated descent step along the gradient plus − minus."""
+    h, beta = float32(step), float32(momentum)
+    for i in range(ahead.shape[0]):
+        y, x, a, b = ahead[i], last[i], plus[i], minus[i]
+        for j in range(y.size):
+            moved = y[j] - h * (a[j] - b[j])
+            y[j], x[j] = moved + beta * (moved - x[j]), moved
+
+
+@inline
+def _times(factor: float32, z: complex64) -> complex64:
+    return complex64(complex(factor * z.real, factor * z.imag))
+
+
+@kernel
+def fourier_step(
+    pull: np.ndarray,
+    target: np.ndarray,
+    transfer: np.ndarray,
+    weights: np.ndarray,
+    inverse_precision: np.ndarray,
+    slack: float,
+    multiplicity: np.ndarray,
+    prediction: np.ndarray,
+) -> float:
+    """The x-step: `pull` becomes X = (W·H̄·T + pull)/Q.
+
+    Of the variance 1/W, `slack` belongs to the split of the data term and the rest is Gaussian noise.
+    `prediction` becomes HX plus the best guess of that noise, whose cost is returned.
+    """
+    share, cost = float32(slack), 0.0
+    for i in range(pull.shape[0]):
+        x, t, h, w, q, v = pull[i], target[i], transfer[i], weights[i], inverse_precision[i], prediction[i]
+        row = float32(0)
+        for j in range(x.size):
+            datum = t[j]
+            solved = _times(q[j], x[j] + _times(w[j], np.conj(h[j]) * datum))
+            residual = datum - h[j] * solved
+            x[j], v[j] = solved, datum - _times(share * w[j], residual)
+            square = residual.real * residual.real + residual.imag * residual.imag
+            row += multiplicity[j] * w[j] * (float32(1) - share * w[j]) * square
+        cost += row
+    return cost / 2
+
+
+@kernel
+def add_product(total: np.ndarray, factor: np.ndarray, spectrum: np.ndarray) -> None:
+    """total += factor·spectrum, for a real factor."""
+    for i in range(total.shape[0]):
+        t, f, s = total[i], factor[i], spectrum[i]
+        for j in range(t.size):
+            t[j] += _times(f[j], s[j])
+
+
+@kernel
+def remember(last: np.ndarray, new: np.ndarray, weights: np.ndarray, multiplicity: np.ndarray) -> float:
+    """Copy `new` over `last`, and return the weighted squared distance between them."""
+    total = 0.0
+    for i in range(last.shape[0]):
+        a, b, w = last[i], new[i], weights[i]
+        row = float32(0)
+        for j in range(a.size):
+            change = b[j] - a[j]
+            row += multiplicity[j] * w[j] * (change.real * change.real + change.imag * change.imag)
+            a[j] = b[j]
+        total += row
+    return total

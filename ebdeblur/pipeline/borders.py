@@ -1,0 +1,33 @@
+"""Blank borders, as letterboxing and registration leave them. They are no part of the scene."""
+
+import numpy as np
+
+from ebdeblur.pipeline.scene import Region
+
+_THINNEST = 2
+_DEPTH = 6  # lines inside the border against which its edge is judged
+
+
+def scene_region(pixels: np.ndarray) -> Region:
+    """The rows and columns of (..., rows, columns, samples) that lie inside any blank border."""
+    rows, columns = (np.moveaxis(pixels, axis, 0) for axis in (-3, -2))
+    top, bottom, left, right = (_blank(lines) for lines in (rows, rows[::-1], columns, columns[::-1]))
+    if top + bottom >= len(rows) or left + right >= len(columns):
+        return slice(0, len(rows)), slice(0, len(columns))
+    return slice(top, len(rows) - bottom), slice(left, len(columns) - right)
+
+
+def _blank(lines: np.ndarray) -> int:
+    """How many leading lines have one value, provided that the scene then starts abruptly.
+
+    A flat background that the scene fades into is data, and constrains the deblurring.
+    """
+    value = lines[(0,) * (lines.ndim - 1)]
+    count = 0
+    while count < len(lines) and np.all(lines[count] == value):
+        count += 1
+    if count < _THINNEST or count + _DEPTH > len(lines):
+        return 0
+    inside = np.nan_to_num(np.abs(lines[count : count + _DEPTH].astype(float) - value)).reshape(_DEPTH, -1)
+    abrupt = np.mean(inside[0] > 0) > 0.4 and inside[0].mean() > 0.7 * inside[1:].mean(axis=1).max()
+    return count if abrupt else 0

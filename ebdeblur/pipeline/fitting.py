@@ -1,0 +1,159 @@
+"""The models of one group of channels: a survey of the spectrum first, then the method."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ebdeblur.estimate.photon_noise import calibrate
+from ebdeblur.estimate.survey import Evidence, Survey, survey
+from ebdeblur.estimate.task import Estimate, Task
+from ebdeblur.model.blurs import Auto
+from ebdeblur.model.model import Model
+from ebdeblur.model.observation import Patch
+from ebdeblur.pipeline.journal import Journal
+from ebdeblur.pipeline.request import Request
+from ebdeblur.pipeline.scene import Group
+from ebdeblur.pipeline.windows import Scout
+
+_SURVEY_SIDE, _SURVEY_PIXELS = 512, 1 << 20
+_WINDOW_SIDE, _WINDOW_PIXELS = 256, 300_000  # four windows, or the whole of a picture of about their area
+_KERNELS_PER_WINDOW = 4
+_ROBUST_ROOM = 30.0  # outliers inflate the spectrum's noise level far above a robust noise's scale
+_ON_BOUND = 0.005
+
+
+@dataclass(frozen=True)
+class Fitter:
+    group: Group
+    request: Request
+    journal: Journal
+    jpeg_tables: Sequence[np.ndarray] | None
+    scout: Scout = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "scout", Scout(self.group))
+
+    def fit(self, models: list[Model], first: int) -> list[Estimate]:
+        """`models` are in the file's units and the estimates in working units; `first` numbers the channels."""
+        estimates: dict[int, Estimate] = {}
+        lead = self.group.space.lead
+        for channel in sorted(range(len(models)), key=lambda channel: channel != lead):
+            model = models[channel].rescaled(self.group.scale)
+            if estimates:
+                model = replace(model, blur=estimates[lead].model.blur)
+            estimates[channel] = self._fit_channel(model, channel, first + channel)
+        return [estimates[channel] for channel in range(len(models))]
+
+    def evidence(self, channel: int, whole_view: bool = True) -> Evidence:
+        group, scout = self.group, self.scout
+        windows = scout.windows(channel, _SURVEY_SIDE, _SURVEY_PIXELS)
+        table = None
+        if self.jpeg_tables:
+            table = np.asarray(self.jpeg_tables[min(channel, len(self.jpeg_tables) - 1)], float)
+            table = table * group.scale * group.space.jpeg_gains[channel]
+        overview = whole_view and windows[0].values.shape != group.frame
+        return Evidence(
+            windows=[window.values for window in windows],
+            periodic=windows[0].periodic,
+            quantum=0.0 if group.pixels.dtype.kind == "f" else group.scale,
+            jpeg_table=table,
+            overview=scout.overview(channel) if overview else None,
+            overview_factor=scout.factor if overview else 1,
+        )
+
+    def _fit_channel(self, model: Model, channel: int, number: int) -> Estimate:
+        settings, asked = self.request.settings, model
+        found = None
+        if isinstance(model.blur, Auto) or model.blur.free or model.noise.free:
+            self.journal.progress("survey", 0, None)
+            sigma = model.noise["sigma"] if model.noise.GAUSSIAN and not model.noise.free else None
+            evidence = self.evidence(channel, isinstance(model.blur, Auto) or bool(model.blur.free))
+            found = survey(evidence, model.blur, sigma)
+            self.journal.note(*found.notes)
+            self.journal.warn(*found.warnings)
+            model = replace(model, blur=self._blur_to_refine(model, found))
+        patches = self._patches(model, channel)
+        if found is not None:
+            model = self._with_noise(model, found, patches)
+        if not model.free:
+            return Estimate(model)
+
+        def record(row: dict[str, Any]) -> None:
+            self.journal.record(number, row, model, self.group.scale)
+
+        random = np.random.default_rng([settings.seed, number])
+        estimate = self.request.method.estimate(
+            Task(patches, model, settings, random, self.group.scale, record)
+        )
+        self._diagnose(asked, estimate, channel)
+        return replace(estimate, model=replace(estimate.model, blur=estimate.model.blur.canonical()))
+
+    def _blur_to_refine(self, model: Model, found: Survey) -> Any:
+        if "blur" not in self.request.method.refines:
+            return found.blur.settle("spectrum", **found.blur.values)
+        if self.request.settings.sampler == "myula" and not isinstance(model.blur, Auto):
+            return model.blur.guess(**found.blur.values)  # the papers leave everything to SAPG
+        return found.blur
+
+    def _with_noise(self, model: Model, found: Survey, patches: list[Patch]) -> Model:
+        noise = model.noise
+        if noise.SPREAD is None:
+            return replace(model, noise=calibrate(noise, patches, found.sigma) if noise.free else noise)
+        if not noise.free:
+            return model
+        start, (low, high) = noise.spread_for(found.sigma), map(noise.spread_for, found.sigma_bounds)
+        noise = noise.guess(**{noise.SPREAD: start})
+        assert noise.SPREAD is not None
+        if self.request.settings.sampler == "myula" and model.blur.size() > 1:
+            return replace(model, noise=noise)
+        if noise.GAUSSIAN and self.request.settings.sampler != "myula":
+            noise = replace(noise, colour=found.colour)
+        elif model.blur.size() > 1:
+            low = low / _ROBUST_ROOM
+        assert noise.SPREAD is not None
+        if low < high and "noise" in self.request.method.refines:
+            noise = noise.narrow(**{noise.SPREAD: (low, high)})
+        else:
+            noise = noise.settle("spectrum", **{noise.SPREAD: start})
+        return replace(model, noise=noise)
+
+    def _patches(self, model: Model, channel: int) -> list[Patch]:
+        side = self.request.settings.window or model.prior.WINDOW
+        if side is not None and self.request.settings.window:
+            return self.scout.windows(channel, side, side * side)
+        pixels = side * side if side else _WINDOW_PIXELS
+        side = max(side or _WINDOW_SIDE, _KERNELS_PER_WINDOW * math.ceil(model.blur.size() / 32) * 32)
+        return self.scout.windows(channel, side, max(pixels, side * side))
+
+    def _diagnose(self, asked: Model, estimate: Estimate, channel: int) -> None:
+        self.journal.warn(*estimate.warnings)
+        if not estimate.converged and not estimate.warnings:
+            self.journal.warn(
+                "the estimates had not settled when the iterations ran out; look at the traces (--plot), "
+                "then raise --iterations or give the value that drifts"
+            )
+        for name, bounds in estimate.bounds.items():
+            part, key = name.split(".")
+            value = estimate.model[name]
+            for side, bound in zip(("lower", "upper"), bounds, strict=True):
+                if not math.isclose(value, bound, rel_tol=_ON_BOUND):
+                    continue
+                chosen = bound in getattr(asked, part).bounds.get(key, ())
+                remark = estimate.model.prior.remark_on_bound(key) if part == "prior" and not chosen else None
+                if remark:
+                    self.journal.note(remark)
+                elif chosen or (part == "prior" and channel == self.group.space.lead) or self._by_recipe:
+                    in_file = bound / self.group.scale ** estimate.model.unit(name)
+                    self.journal.warn(
+                        f"{name} ended on its {side} bound, {in_file:.4g}, so the best value may lie beyond; "
+                        f"widen it ({key}=LOW..HIGH in --{part}) or try another {part}"
+                    )
+                else:  # the survey's bounds are there to hold SAPG back: the value is the survey's
+                    getattr(estimate.model, part).source[key] = "spectrum"
+
+    @property
+    def _by_recipe(self) -> bool:
+        return self.request.settings.sampler == "myula"

@@ -1,0 +1,71 @@
+"""The methods by name: how each chooses the parameters, and how it then restores one tile."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ebdeblur.estimate import balance
+from ebdeblur.estimate.marginal import maximise_marginal_likelihood
+from ebdeblur.estimate.sources import estimate_sparse, find_sources, refuse_sparse
+from ebdeblur.estimate.sugar import minimise_risk, refuse_sugar
+from ebdeblur.estimate.task import Estimate, Task
+from ebdeblur.model.model import Model
+from ebdeblur.model.observation import Observation
+from ebdeblur.sample.spread import posterior_variance
+from ebdeblur.settings import Settings
+from ebdeblur.solve.minimise import Solver, minimise
+
+
+@dataclass(frozen=True)
+class Restored:
+    """One tile of one channel."""
+
+    field: np.ndarray  # on the observation's whole grid
+    rows: list[dict[str, float]]  # for the trace
+    converged: bool
+    variance: np.ndarray | None = None  # over the frame, if the settings ask for the uncertainty
+    effective_sample_size: float | None = None
+
+
+def restore_by_map(
+    seen: Observation, model: Model, settings: Settings, random: np.random.Generator, helper: Executor | None
+) -> Restored:
+    solution = minimise(seen, model, Solver.of(settings, model), helper)
+    rows = [{"objective": objective, "residual": residual} for objective, residual in solution.history]
+    variance, sample_size = posterior_variance(seen, model, random) if settings.uncertainty else (None, None)
+    return Restored(solution.field, rows, solution.converged, variance, sample_size)
+
+
+def restore_by_variational_mean(
+    seen: Observation, model: Model, settings: Settings, random: np.random.Generator, helper: Executor | None
+) -> Restored:
+    found = find_sources(seen, model, settings.solver_iterations, settings.solver_tolerance)
+    rows = [{"objective": -row["free_energy"]} for row in found.fit.trace.rows]
+    return Restored(found.scene, rows, found.fit.converged, found.variance if settings.uncertainty else None)
+
+
+@dataclass(frozen=True)
+class Method:
+    """To add a method: list it in `METHODS` and in `settings.CHOICES`."""
+
+    estimate: Callable[[Task], Estimate]
+    restore: Callable[[Observation, Model, Settings, np.random.Generator, Executor | None], Restored] = (
+        restore_by_map
+    )
+    refines: tuple[
+        str, ...
+    ] = ()  # which of "blur" and "noise" it estimates itself; the survey settles the rest
+    refuse: Callable[[Model, Settings], str | None] = lambda model, settings: (
+        None
+    )  # why it cannot serve these
+
+
+METHODS = {
+    "sapg": Method(maximise_marginal_likelihood, refines=("blur", "noise")),
+    "sugar": Method(minimise_risk, refuse=refuse_sugar),
+    "discrepancy": Method(balance.match_discrepancy, refuse=balance.refuse_discrepancy),
+    "hierarchical": Method(balance.maximise_joint_posterior, refuse=balance.refuse_hierarchical),
+    "variational": Method(estimate_sparse, restore_by_variational_mean, ("noise",), refuse_sparse),
+}

@@ -1,0 +1,123 @@
+"""The report of a run: what was found, which stage found it, and how far to trust it."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ebdeblur import __version__
+from ebdeblur.errors import InputError
+from ebdeblur.estimate.task import Estimate
+from ebdeblur.model.model import PARTS, Model
+from ebdeblur.pipeline.journal import Journal
+from ebdeblur.pipeline.request import Request
+from ebdeblur.pipeline.stored import merged
+from ebdeblur.settings import Settings
+
+FORMAT = 1
+_ALWAYS_SHOWN = ("boundary", "sampler", "solver", "linear", "nonnegative", "refine")
+_NEVER_SHOWN = (*PARTS, "psf", "params", "seed", "threads", "method")
+
+
+def in_file_units(estimate: Estimate, scale: float) -> Estimate:
+    errors = {
+        name: error / scale ** estimate.model.unit(name) for name, error in estimate.standard_error.items()
+    }
+    return Estimate(estimate.model.rescaled(1 / scale), estimate.converged, errors)
+
+
+def build_report(
+    request: Request, channels: list[str], estimates: list[Estimate], journal: Journal, solved: bool
+) -> dict[str, Any]:
+    models = [estimate.model for estimate in estimates]
+    sources = [
+        {
+            f"{part}.{key.name}": piece.source[key.name]
+            for part, piece in model.parts()
+            for key in piece.keys
+            if key.name in piece.source
+        }
+        for model in models
+    ]
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "seed": int(request.settings.seed),
+        "summary": _summary(models),
+        "channels": channels,
+        **{part: merged([getattr(model, part).describe() for model in models]) for part in PARTS},
+        "source": merged(sources),
+        "standard_error": merged(_shared_blur_errors(estimates)),
+        "converged": solved and all(estimate.converged for estimate in estimates),
+        "warnings": journal.warnings,
+        "notes": journal.notes,
+        "settings": {"method": request.method_name, **_shown(request.settings)},
+    }
+
+
+def _shared_blur_errors(estimates: list[Estimate]) -> list[dict[str, float]]:
+    """A blur found on one channel and used by its fellows has one standard error."""
+    errors = [dict(estimate.standard_error) for estimate in estimates]
+    for own, estimate in zip(errors, estimates, strict=True):
+        for other in estimates:
+            if other.model.blur == estimate.model.blur:
+                own |= {
+                    name: error for name, error in other.standard_error.items() if name.startswith("blur.")
+                }
+    return errors
+
+
+def _shown(settings: Settings) -> dict[str, Any]:
+    values = {
+        f.name: (getattr(settings, f.name), f.default) for f in fields(settings) if f.name not in _NEVER_SHOWN
+    }
+    return {
+        name: value for name, (value, default) in values.items() if name in _ALWAYS_SHOWN or value != default
+    }
+
+
+def _summary(models: list[Model]) -> str:
+    if any(model.free for model in models):
+        if all(model.free for model in models):
+            return "nothing estimated"
+        models = [model for model in models if not model.free]
+    words = [" / ".join(dict.fromkeys(model.blur.summary() for model in models))]
+    for part in ("noise", "prior"):
+        pieces = [getattr(model, part) for model in models]
+        for key in pieces[0].keys:
+            label = "noise" if key.name == getattr(pieces[0], "SPREAD", None) else key.name
+            numbers = [f"{float(f'{piece[key.name]:.3g}'):g}" for piece in pieces]
+            words.append(f"{label} {' / '.join(numbers if len(set(numbers)) > 1 else numbers[:1])}")
+    return "; ".join(words)
+
+
+def checked_truth(truth: np.ndarray, array: np.ndarray) -> np.ndarray:
+    truth = np.asarray(truth)
+    if truth.shape != array.shape:
+        raise InputError(f"the truth has shape {truth.shape}, and the picture {array.shape}")
+    if truth.dtype.kind in "ui" and array.dtype.kind in "ui" and truth.dtype.itemsize != array.dtype.itemsize:
+        raise InputError(f"the truth is {truth.dtype} and the picture {array.dtype}, so their units differ")
+    return truth
+
+
+def quality(truth: np.ndarray, before: np.ndarray, after: np.ndarray) -> dict[str, float | None]:
+    """PSNR in dB. The peak is an 8- or 16-bit type's largest value, else the truth's range."""
+    small_integers = truth.dtype.kind == "u" and truth.dtype.itemsize <= 2
+    peak = (
+        float(np.iinfo(truth.dtype).max)
+        if small_integers
+        else float(np.nanmax(truth)) - float(np.nanmin(truth))
+    )
+    first, last = (_psnr(truth, image, peak) for image in (before, after))
+    gain = None if first is None or last is None else last - first
+    return {"psnr": last, "input_psnr": first, "gain": gain, "peak": peak}
+
+
+def _psnr(truth: np.ndarray, image: np.ndarray, peak: float) -> float | None:
+    total = count = 0.0
+    for true_line, line in zip(truth, image, strict=True):  # a line at a time keeps the memory flat
+        error = np.subtract(line, true_line, dtype=float)
+        error = error[np.isfinite(error)]
+        total, count = total + float(np.square(error).sum()), count + error.size
+    return 10 * math.log10(peak**2 * count / total) if total > 0 and peak > 0 else None

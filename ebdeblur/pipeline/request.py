@@ -1,0 +1,111 @@
+"""From settings to the model that they ask for. Whatever is wrong with them is refused here, before any work."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ebdeblur.errors import InputError, UsageError
+from ebdeblur.model.blurs import Auto, Measured, parse_blur
+from ebdeblur.model.model import Model
+from ebdeblur.model.noises import parse_noise
+from ebdeblur.model.priors import parse_prior
+from ebdeblur.model.psf import prepare_psf
+from ebdeblur.numerics.fourier import Grid
+from ebdeblur.pipeline.methods import METHODS, Method
+from ebdeblur.pipeline.stored import stored_parts
+from ebdeblur.settings import Settings, flag
+
+_DEFAULTS = Settings()
+
+
+@dataclass(frozen=True)
+class Request:
+    """`models` has one entry, or with `params` one for each channel of the earlier picture."""
+
+    settings: Settings
+    models: list[Model]
+    method_name: str
+    notes: list[str]
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.method_name]
+
+    def model(self, channel: int, channels: int) -> Model:
+        if len(self.models) not in (1, channels):
+            raise InputError(
+                f"--params describes {len(self.models)} channels, and this picture has {channels}"
+            )
+        return self.models[channel % len(self.models)]
+
+
+def check(settings: Settings) -> Request:
+    blur, notes = parse_blur(settings.blur), []
+    if settings.psf is not None:
+        weights, notes = prepare_psf(settings.psf)
+        blur = Measured(weights=weights)
+    model = Model(blur, parse_noise(settings.noise), parse_prior(settings.prior))
+    if settings.nonnegative:
+        model = replace(model, floor=0.0)
+    models = [model]
+    if settings.params is not None:
+        models = [_reusing(model, stored, settings) for stored in stored_parts(settings.params)]
+    request = Request(settings, models, settings.method or models[0].prior.METHODS[0], list(notes))
+    reason = _conflict(request, models[0])
+    if reason:
+        raise UsageError(reason)
+    return request
+
+
+def kernel_of(report: Mapping[str, Any]) -> np.ndarray | None:
+    """The kernel of a stored report's first channel; None if it could not be estimated."""
+    blur = stored_parts(report)[0]["blur"]
+    return None if blur.free else blur.kernel()
+
+
+def _reusing(model: Model, stored: Mapping[str, Any], settings: Settings) -> Model:
+    """A part left at its default is the report's. One that is named takes from the report what it leaves free."""
+    parts = {}
+    for part, earlier in stored.items():
+        asked = getattr(model, part)
+        default = (
+            isinstance(asked, Auto) if part == "blur" else getattr(settings, part) == getattr(_DEFAULTS, part)
+        )
+        if default:
+            parts[part] = earlier
+        elif asked.family == earlier.family and asked.free:
+            same = replace(asked, options={**earlier.options, **asked.options})
+            same_form = {key.name for key in same.keys} == set(earlier.values) or len(same.free) < len(
+                same.keys
+            )
+            parts[part] = same.settle("params", **earlier.values) if same_form else earlier
+    return replace(model, **parts)
+
+
+def _conflict(request: Request, model: Model) -> str | None:
+    settings, prior, method = request.settings, model.prior, request.method_name
+    if method not in prior.METHODS:
+        return (
+            f"--method {method} cannot serve --prior {prior.family}; choose from {', '.join(prior.METHODS)}"
+        )
+    earlier = (settings.params or {}).get("settings", {})
+    if isinstance(earlier, Mapping) and earlier.get("linear", settings.linear) != settings.linear:
+        return "--linear must be as in the run that wrote --params, whose estimates depend on it"
+    if method != "sapg":
+        for name in ("sampler", "update", "warm_up", "burn_in", "thinning"):
+            if getattr(settings, name) != getattr(_DEFAULTS, name):
+                return f"{flag(name)} belongs to --method sapg, not {method}"
+        return request.method.refuse(model, settings)
+    if settings.sampler not in prior.SAMPLERS:
+        return f"--sampler {settings.sampler} needs a cheap proximal map, which --prior {prior.family} lacks"
+    homogeneous = prior.expected(Grid((16, 16))) is not None
+    if settings.update == "exact" and not homogeneous:
+        return f"--update exact needs a homogeneous prior, and {prior.family} is not one"
+    if settings.thinning is not None and homogeneous:
+        return f"--thinning is for the prior's own chain, which --prior {prior.family} does not need"
+    if settings.uncertainty and math.isfinite(model.floor):
+        return "--uncertainty cannot be combined with --nonnegative: the sampler does not know the constraint"
+    return None

@@ -1,0 +1,121 @@
+"""Restore a group in overlapping tiles, each an open-boundary problem of which only the middle is kept."""
+
+import itertools
+import math
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ebdeblur.model.model import Model
+from ebdeblur.model.observation import Observation, Patch
+from ebdeblur.pipeline.journal import Journal
+from ebdeblur.pipeline.methods import Restored
+from ebdeblur.pipeline.request import Request
+from ebdeblur.pipeline.scene import Group, Region
+
+_UNTILED_PIXELS = 1100**2
+_TILE_SIDE = 640  # its arrays stay in the cache
+_OVERLAP = 24  # beyond the kernel's width: how far the prior carries the influence of an edge
+_LEAST_CORE = 4  # overlaps, so that most of the work is kept
+
+
+@dataclass(frozen=True)
+class Tile:
+    plane: tuple[int, ...]
+    core: Region
+    region: Region  # the core with its overlap
+
+    @property
+    def inner(self) -> Region:
+        rows, columns = (
+            slice(c.start - r.start, c.stop - r.start) for c, r in zip(self.core, self.region, strict=True)
+        )
+        return rows, columns
+
+
+@dataclass(frozen=True)
+class Outcome:
+    converged: bool
+    effective_sample_size: float | None
+
+
+def tiling(group: Group, kernel_size: int, side: int | None) -> list[Tile]:
+    """It depends on the picture and the model alone, so the pixels do not depend on the number of threads."""
+    overlap = kernel_size + _OVERLAP
+    if side is None:
+        small = math.prod(group.frame) <= _UNTILED_PIXELS
+        side = max(group.frame) if small else max(_TILE_SIDE, _LEAST_CORE * overlap)
+    whole = max(group.frame) <= side
+    spans = []
+    for length in group.frame:
+        edges = np.linspace(0, length, math.ceil(length / side) + 1).round().astype(int).tolist()
+        low, high = (-math.inf, math.inf) if group.periodic and not whole else (0, length)
+        spans.append(
+            [
+                (slice(a, b), slice(max(a - overlap, low), min(b + overlap, high)))
+                for a, b in itertools.pairwise(edges)
+            ]
+        )
+    return [
+        Tile(plane, (rows[0], columns[0]), (rows[1], columns[1]))
+        for plane, rows, columns in itertools.product(group.planes, *spans)
+    ]
+
+
+@dataclass(frozen=True)
+class Painter:
+    """Fills `image`, and `deviation` if there is one. Both have the shape of the group's pixels."""
+
+    group: Group
+    models: list[Model]  # in working units
+    request: Request
+    first: int  # the number of the group's first channel
+    image: np.ndarray
+    deviation: np.ndarray | None
+
+    def paint(self, threads: int, journal: Journal) -> Outcome:
+        tiles = tiling(self.group, self.models[0].blur.size(), self.request.settings.tile)
+        journal.progress("solve", 0, len(tiles))
+        done: list[list[Restored]] = []
+        pool = ThreadPoolExecutor(threads)
+        try:
+            if len(tiles) == 1:  # a spare thread then takes half of each iteration
+                results = iter([self._tile(0, tiles[0], pool if threads > 1 else None)])
+            else:
+                results = pool.map(self._tile, range(len(tiles)), tiles)
+            for result in results:
+                done.append(result)
+                journal.progress("solve", len(done), len(tiles))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        for channel, by_tile in enumerate(zip(*done, strict=True)):
+            for row in max(
+                (restored.rows for restored in by_tile), key=len
+            ):  # the slowest tile speaks for all
+                journal.add(self.first + channel, "solve", row)
+        everything = list(itertools.chain(*done))
+        sizes = [r.effective_sample_size for r in everything if r.effective_sample_size is not None]
+        return Outcome(all(restored.converged for restored in everything), min(sizes, default=None))
+
+    def _tile(self, number: int, tile: Tile, helper: Executor | None = None) -> list[Restored]:
+        patches = self.group.patches(tile.plane, tile.region)
+        if not all(np.isfinite(patch.values).any() for patch in patches):
+            return [Restored(np.empty(0), [], True)] * len(patches)
+        results = [self._channel(patch, channel, number, helper) for channel, patch in enumerate(patches)]
+        restored = self.group.to_file(
+            np.stack([result.field[tile.inner] for result in results]), self.image.dtype
+        )
+        self.image[tile.plane][tile.core] = restored
+        if self.deviation is not None:
+            variances = np.stack(
+                [result.variance[tile.inner] for result in results if result.variance is not None]
+            )
+            self.deviation[tile.plane][tile.core] = self.group.deviation_in_file(variances, restored)
+        return [replace(result, field=np.empty(0), variance=None) for result in results]
+
+    def _channel(self, patch: Patch, channel: int, tile_number: int, helper: Executor | None) -> Restored:
+        model, settings = self.models[channel], self.request.settings
+        seen = Observation.of(patch, model.blur.kernel().shape)
+        random = np.random.default_rng([settings.seed, self.first + channel, tile_number, 1])
+        return self.request.method.restore(seen, model, settings, random, helper)

@@ -1,0 +1,106 @@
+"""A Langevin sampler preconditioned by the posterior's Gaussian twin (after thesis section 3.3.7).
+
+Each noise draw is shared between two steps (Leimkuhler and Matthews), which removes the step-size bias on the
+Gaussian part. The state is kept whitened by the twin, so it follows the parameters when they move.
+"""
+
+import numpy as np
+
+from ebdeblur.model.model import Model
+from ebdeblur.model.observation import Observation
+from ebdeblur.numerics import langevin, pointwise
+from ebdeblur.numerics.fourier import Grid
+from ebdeblur.sample.base import Draw, Transfer, likelihood_slope
+
+STEP = 0.3  # h; at 0.5 θ comes out up to 14 % low
+_REFILL_EVERY = 4  # a Gibbs step is valid at any rate, and this one costs a second FFT pair
+_STEEPEST = 4.0  # the most curvature, relative to the twin's, that a step of this size stands
+
+
+class PriorSampler:
+    """Samples the prior alone, for algorithm 3: the data pin the mean to zero and say nothing else."""
+
+    def __init__(self, grid: Grid, model: Model, random: np.random.Generator) -> None:
+        self.image = np.zeros(grid.shape, np.float32)
+        self._grid, self._random = grid, random
+        self._potential = model.prior.potential(grid, random)
+        self._data = np.zeros(grid.half_shape, np.complex64)
+        self._spectrum = np.empty_like(self._data)
+        self._whitened = self._white()
+        self._weights = np.ones(grid.half_shape, np.float32)
+        self._mean_only = np.zeros_like(self._data)
+        self._mean_only[0, 0] = 1
+        self._key = langevin.new_key(random)
+
+    def advance(self, model: Model) -> Draw:
+        twin = self._twin(model, self._mean_only, 1.0)
+        langevin.unwhiten(*twin, self._spectrum)
+        self._move(model, twin)
+        return Draw(self._potential.statistics, -self._potential.energy)
+
+    def _white(self) -> np.ndarray:
+        spectrum = np.empty(self._grid.half_shape, np.complex64)
+        langevin.white_spectrum(langevin.new_key(self._random), self._grid.multiplicity, spectrum)
+        return spectrum
+
+    def _twin(self, model: Model, transfer: np.ndarray, weight: float) -> tuple:
+        """The arguments that every Fourier kernel starts with."""
+        return (self._whitened, transfer, self._data, weight, self._weights, *model.prior.twin(self._grid))
+
+    def _move(self, model: Model, twin: tuple) -> tuple[float, np.ndarray]:
+        """Step from the state in `_spectrum`. Returns its Gaussian misfit and cross spectrum."""
+        self.image = self._grid.inverse(self._spectrum, destroy=True)
+        force = self._grid.forward(self._potential.gradient(self.image, model.prior))
+        old_key, self._key = self._key, langevin.new_key(self._random)
+        return langevin.langevin_step(*twin, force, self._grid.multiplicity, STEP, old_key, self._key), force
+
+
+class PreconditionedSampler(PriorSampler):
+    """Samples the posterior. Its Fourier step always sees Gaussian data on the whole grid.
+
+    With Gaussian noise the unobserved pixels are latent, and are drawn again every few steps. With any other,
+    the data are replaced at every step by those whose Gaussian gradient equals the true one.
+    """
+
+    def __init__(self, seen: Observation, model: Model, random: np.random.Generator) -> None:
+        super().__init__(seen.grid, model, random)
+        self._seen, self._transfer, self._steps = seen, Transfer(seen), 0
+        power = model.noise.power(seen.grid)
+        self._weights, self._amplitude = 1 / power, np.sqrt(power)
+        if seen.whole:
+            self._data = seen.grid.forward(seen.data)
+        else:
+            precision = model.twin_precision(seen.grid, self._transfer(model.blur), seen.level)
+            spread = np.divide(1, np.sqrt(precision), out=np.zeros_like(precision), where=precision > 0)
+            self._data = seen.grid.forward(
+                seen.completed(precision, seen.grid.inverse(self._white() * spread))
+            )
+
+    def advance(self, model: Model) -> Draw:
+        seen, transfer = self._seen, self._transfer(model.blur)
+        variance = model.noise.variance(seen.level)
+        twin = self._twin(model, transfer, 1 / variance)
+        langevin.unwhiten(*twin, self._spectrum)
+        self._steps += 1
+        if model.noise.GAUSSIAN:
+            if not seen.whole and self._steps % _REFILL_EVERY == 0:
+                langevin.swap_data(*twin, self._refilled(transfer, variance))
+            misfit, cross_spectrum = self._move(model, twin)
+            cost, count = misfit / 2, seen.grid.size
+        else:
+            prediction = seen.grid.inverse(transfer * self._spectrum, destroy=True)
+            cost, count = model.noise.cost(prediction, seen), seen.count
+            slope, misfit = likelihood_slope(model, prediction, seen, variance / _STEEPEST)
+            prediction -= np.float32(variance) * slope
+            langevin.swap_data(*twin, seen.grid.forward(prediction))
+            _, cross_spectrum = self._move(model, twin)
+        kernel_score = self._transfer.kernel_score(cross_spectrum) if model.blur.free else None
+        return Draw(self._potential.statistics, -cost - self._potential.energy, misfit, count, kernel_score)
+
+    def _refilled(self, transfer: np.ndarray, variance: float) -> np.ndarray:
+        spectrum = self._white()
+        spectrum *= np.float32(variance**0.5) * self._amplitude
+        spectrum += transfer * self._spectrum
+        simulated = self._grid.inverse(spectrum, destroy=True)
+        pointwise.complete(simulated, self._seen.data, self._seen.status)
+        return self._grid.forward(simulated)

@@ -1,0 +1,123 @@
+"""The MAP, argmin f(Hx) + θ·g(x), by ADMM or by the primal-dual method of Chambolle and Pock.
+
+Both alternate an x-step, exact in Fourier, with the proximal step of each split term. ADMM keeps the true
+curvature of the splits in its x-step. The primal-dual method replaces it by its largest value 1/τ and
+extrapolates the multiplier, so the prior's operator is only ever applied, never inverted.
+"""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ebdeblur.errors import DivergedError
+from ebdeblur.model.model import Model
+from ebdeblur.model.observation import Observation
+from ebdeblur.numerics import pointwise
+from ebdeblur.settings import Settings
+from ebdeblur.solve.splits import DataSplit, FloorSplit
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`tolerance` is on the root mean square of the primal and dual residuals, each scaled by its penalty."""
+
+    relaxation: float
+    linearised: bool
+    iterations: int
+    tolerance: float
+
+    @staticmethod
+    def of(settings: Settings, model: Model) -> "Solver":
+        solver = SOLVERS[settings.solver]
+        return replace(
+            solver,
+            iterations=settings.solver_iterations or solver.iterations * model.prior.PATIENCE,
+            tolerance=solver.tolerance if settings.solver_tolerance is None else settings.solver_tolerance,
+        )
+
+
+SOLVERS = {
+    "admm": Solver(relaxation=1.7, linearised=False, iterations=300, tolerance=0.008),
+    "primal-dual": Solver(relaxation=1.0, linearised=True, iterations=3000, tolerance=0.002),
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    field: np.ndarray  # on the whole grid; `Observation.crop` gives the frame
+    history: list[tuple[float, float]]  # the objective and the residual of each iteration
+    converged: bool
+    prior_cost: float  # θ·g(x)
+
+
+def minimise(
+    seen: Observation,
+    model: Model,
+    solver: Solver,
+    helper: Executor | None = None,
+    watch: Callable[[np.ndarray], None] | None = None,
+) -> Solution:
+    """A `helper` thread takes the data's side of each iteration; the result is the same. `watch` sees each x."""
+    grid = seen.grid
+    transfer = grid.transfer(model.blur.kernel())
+    gain = transfer.real**2 + transfer.imag**2
+    variance = model.noise.variance(seen.level)
+    data = DataSplit(seen, model, transfer)
+
+    factor, shape = model.prior.twin(grid)
+    noise = np.float32(variance) * model.noise.power(grid)
+    wiener = np.conj(transfer) / (gain + np.float32(factor) * shape * noise)
+    spectrum = wiener * data.target
+    x = grid.inverse(spectrum)
+    splits = [model.prior.split(x, grid, variance)]
+    if math.isfinite(model.floor):
+        splits.append(FloorSplit(x, grid.half_shape, model.floor, float(np.median(splits[0].curvature)) / 4))
+
+    curvature = sum((split.curvature for split in splits[1:]), splits[0].curvature)
+    inertia = curvature.max() - curvature
+    inverse_precision = 1 / (data.weights * gain + (curvature.max() if solver.linearised else curvature))
+    prediction = transfer * spectrum
+    history: list[tuple[float, float]] = []
+    noise_cost, movement, converged = math.nan, 0.0, False
+    for count in range(solver.iterations + 1):
+        relaxation = solver.relaxation if count else 1.0
+        pending = helper.submit(data.step, prediction, relaxation) if helper and data.active else None
+        pull = splits[0].step(x, relaxation)
+        for split in splits[1:]:
+            pull += split.step(x, relaxation)
+        pulled = grid.forward(pull)
+        if pending:
+            pending.result()
+        elif data.active:
+            data.step(prediction, relaxation)
+
+        if count:
+            residual = math.sqrt((movement + data.residual + sum(s.residual for s in splits)) / grid.size)
+            if not math.isfinite(residual):
+                raise DivergedError("the solver diverged; check the values given in --prior and --noise")
+            history.append((noise_cost + data.value + splits[0].value, residual))
+            if watch:
+                watch(x)
+            converged = residual <= solver.tolerance
+            if converged or count == solver.iterations:
+                break
+
+        if solver.linearised:
+            pointwise.add_product(pulled, inertia, spectrum)
+        noise_cost = pointwise.fourier_step(
+            pulled,
+            data.target,
+            transfer,
+            data.weights,
+            inverse_precision,
+            data.slack,
+            grid.multiplicity,
+            prediction,
+        )
+        if solver.linearised:
+            movement = pointwise.remember(spectrum, pulled, inertia, grid.multiplicity)
+        x = grid.inverse(pulled, destroy=True)
+    return Solution(np.maximum(x, np.float32(model.floor), out=x), history, converged, splits[0].value)
