@@ -12,6 +12,7 @@ import pytest
 from command_line import (  # noqa: F401
     KNOWN,
     in_empty_folder,
+    interruptible,
     outputs,
     refused,
     report,
@@ -41,7 +42,7 @@ def test_pixels_depend_on_neither_jobs_nor_threads_nor_company():
 @pytest.mark.parametrize(("flags", "threads"), [("", 8), ("-j 2", 4), ("-j 16", 2), ("-j 2 --threads 3", 3)])
 def test_jobs_share_the_cores(monkeypatch, flags, threads):
     write("a.png", "b.png", "c.png")
-    monkeypatch.setattr(batch, "_cores", lambda: 8)
+    monkeypatch.setattr(batch, "usable_cores", lambda: 8)
 
     def in_this_process(function, jobs, count, notify):
         return ((job, function(job, notify)) for job in jobs)
@@ -84,7 +85,7 @@ def test_a_worker_that_dies_costs_only_its_task():
 
 
 def test_a_folder_never_feeds_outputs_back():
-    write("d/a.png", "d/b.TIF", "d/.hidden.png", "d/deeper/c.png", "d/truth.png")
+    write("d/a.png", "d/b.TIF", "d/.hidden.png", "d/deeper/c.png", "d/truth.png", "d/a.compare.png")
     Path("d/notes.txt").write_text("not a picture")
     run(f"restore d/a.png {KNOWN} -o d/renamed.png --uncertainty d/spread.tif")
     line = f"restore d {KNOWN} --truth d/truth.png --uncertainty sd.tif --skip-existing"
@@ -141,6 +142,7 @@ def test_a_kill_between_any_two_renames_is_healed(monkeypatch, replacing):
 
 @posix
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+@pytest.mark.usefixtures("interruptible")
 def test_a_stopped_batch_ends_its_workers_and_resumes(stop):
     write(*(f"in/{index}.png" for index in range(8)))
     line = f"restore in {KNOWN} --iterations 100 --tolerance 0 --jobs 2 --skip-existing --out-dir"

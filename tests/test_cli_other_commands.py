@@ -1,5 +1,6 @@
 """`unmix`, `select`, `compare` and `plot`."""
 
+import json
 import os
 import shutil
 from pathlib import Path
@@ -8,7 +9,7 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
-from command_line import KNOWN, in_empty_folder, refused, report, run, write  # noqa: F401
+from command_line import KNOWN, in_empty_folder, refused, report, run, sharp, write  # noqa: F401
 from matplotlib.figure import Figure
 
 from ebdeblur.pipeline.plots import draw_run
@@ -72,3 +73,26 @@ def test_unmix_writes_the_abundances_in_either_layout():
 
     np.save("short.npy", library[:-1])
     assert "bands" in refused("unmix cube.npy --library short.npy -o c.npy", code=1)
+
+
+@pytest.mark.parametrize("criterion", ["evidence", "residual"])
+def test_select_ranks_the_candidates_as_typed(criterion):
+    write("a.png")
+    line = f"select a.png --blur Box:size=9 --blur gaussian:width=1.5 --criterion {criterion}"
+    ranking = json.loads(run(line, "--json").out)["ranking"]
+    assert [entry["candidate"] for entry in ranking] == ["gaussian:width=1.5", "Box:size=9"]
+    assert [row.split()[0] for row in run(line).out.splitlines()[1:]] == ["gaussian:width=1.5", "Box:size=9"]
+    assert "disk" in refused("select absent.png --blur disc")
+
+
+def test_compare_tabulates_and_draws():
+    write("a.png")
+    np.save("truth.npy", sharp())
+    line = f"compare a.png --truth truth.npy {KNOWN}"
+    found = json.loads(run(line, "--json").out)
+    errors = {entry["method"]: entry["mse_db"] for entry in found["methods"]}
+    assert errors.keys() >= {"sapg", "sugar", "discrepancy", "hierarchical", "oracle"}
+    assert errors["oracle"] <= min(errors.values()) + 0.02
+    assert found["input"] == "a.png"
+    assert iio.imread("a.compare.png").std() > 0
+    assert "--overwrite" in refused(line)

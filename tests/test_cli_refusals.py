@@ -2,12 +2,14 @@
 
 import errno
 import os
+import signal
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
-from command_line import KNOWN, in_empty_folder, refused, run, write  # noqa: F401
+from command_line import KNOWN, in_empty_folder, interruptible, refused, run, write  # noqa: F401
 
 from ebdeblur import files
 
@@ -126,3 +128,24 @@ def test_a_failure_while_writing_keeps_the_old_outputs(monkeypatch, error, code,
     monkeypatch.setattr(files, "write_report", raising(error))
     assert cause in refused(f"restore a.png {KNOWN} --overwrite --seed 1", code=code)
     assert len(os.listdir()) == 4
+
+
+def test_an_empty_name_is_not_the_current_folder(no_computing):
+    assert "empty" in refused("restore", "")
+
+
+@pytest.mark.parametrize("instead", [None, ImportError("cannot initialise")])
+@pytest.mark.usefixtures("interruptible")
+def test_an_interrupt_that_a_library_swallows_still_stops_the_run(monkeypatch, instead):
+    write("a.png")
+    read = files.read_picture
+
+    def careless(*arguments):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        if instead:
+            raise instead
+        return read(*arguments)
+
+    monkeypatch.setattr(files, "read_picture", careless)
+    assert "interrupted" in refused(f"restore a.png {KNOWN}", code=130)

@@ -1,15 +1,19 @@
 """The command line. A command imports what it computes with only when it runs, so that help is instant."""
 
+import atexit
+import gc
 from typing import Any
 
 import click
 
 from ebdeblur import __version__
-from ebdeblur.cli import console
+from ebdeblur.cli import console, interrupts
+from ebdeblur.cli.compare import compare
 from ebdeblur.cli.degrade import degrade
 from ebdeblur.cli.estimate import estimate
 from ebdeblur.cli.plot import plot
 from ebdeblur.cli.restore import restore
+from ebdeblur.cli.select import select
 from ebdeblur.cli.unmix import unmix
 from ebdeblur.errors import UsageError
 from ebdeblur.pipeline.failures import explain
@@ -22,7 +26,8 @@ class _Program(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Turn every failure into one line and an exit code."""
         try:
-            return super().invoke(ctx)
+            with interrupts.remembered():
+                return super().invoke(ctx)
         except (click.exceptions.Exit, BrokenPipeError):
             raise
         except KeyboardInterrupt:
@@ -38,7 +43,7 @@ class _Program(click.Group):
 @click.group(
     "ebdeblur",
     cls=_Program,
-    commands=[restore, estimate, degrade, unmix, plot],
+    commands=[restore, estimate, select, degrade, compare, unmix, plot],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Start with 'ebdeblur restore photo.png'. Every command takes --help.",
 )
@@ -49,3 +54,4 @@ def main() -> None:
     The blur, the noise level and the strength of the prior are estimated from the picture itself, by
     maximising their marginal likelihood.
     """
+    atexit.register(gc.freeze)  # searching Numba's objects for garbage would delay the exit by 0.3 s

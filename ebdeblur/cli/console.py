@@ -1,5 +1,6 @@
 """What is printed where: results on stdout; progress, notes, warnings and errors on stderr."""
 
+import shutil
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from typing import Any
 
 import click
 
+from ebdeblur.cli.interrupts import stop_if_interrupted
 from ebdeblur.errors import EbdeblurError, UsageError
 from ebdeblur.pipeline.failures import explain
 from ebdeblur.settings import Progress
@@ -54,19 +56,22 @@ class Console:
     def progress(self, unit: str = "it") -> Iterator[Progress]:
         """One bar, which starts again with each stage, and only on a terminal."""
         if self._quiet or not sys.stderr.isatty():
-            yield lambda stage, done, total: None
+            yield lambda stage, done, total: stop_if_interrupted()
             return
         from tqdm import tqdm
 
         tqdm.monitor_interval = 0  # its thread would keep a batch from forking
 
         def advance(stage: str, done: int, total: int | None) -> None:
+            stop_if_interrupted()
             if (stage, total) != (bar.desc, bar.total) or done < bar.n:
                 bar.desc, bar.total = stage, total
                 bar.reset()
             bar.update(done - bar.n)
 
-        with tqdm(desc="starting", unit=unit, leave=False, miniters=1, dynamic_ncols=True) as bar:
+        # Left to measure it, tqdm draws nothing on a terminal that gives its size as zero.
+        width = (shutil.get_terminal_size().columns or 80) - 1
+        with tqdm(desc="starting", unit=unit, leave=False, miniters=1, ncols=width, nrows=2) as bar:
             self._bar = bar
             try:
                 yield advance
@@ -97,6 +102,11 @@ class Console:
         yield
         if self._bar is not None:
             self._bar.refresh()
+
+
+def table(*rows: tuple[str, ...]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def error(text: str) -> None:

@@ -9,8 +9,15 @@ from ebdeblur.cli.command import Option
 from ebdeblur.cli.model_file import load_model_file
 from ebdeblur.settings import CHOICES, Settings, flag
 
-# A bad input fails alone when it is read, so click checks nothing.
-PATH = click.Path(path_type=Path, readable=False)
+
+class _Name(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "":  # an unset shell variable, which would pass for the current folder
+            self.fail("the name is empty.", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+PATH = _Name(path_type=Path, readable=False)  # an unreadable input fails alone, when it is read
 MODEL, METHOD, OUTPUT, RUNNING = "Model", "Method", "Output", "Running"
 _ITERATIONS, _RECIPE = "Advanced (chosen automatically unless given)", "Advanced, for --sampler myula"
 
@@ -67,8 +74,8 @@ SETTINGS = [
     _setting("seed", METHOD, "The same seed gives the same pixels.", int),
     _setting("warm_up", _ITERATIONS, "Sampler steps before the parameters move.", int),
     _setting("burn_in", _ITERATIONS, "SAPG iterations left out of the average.", int),
-    _setting("iterations", _ITERATIONS, "The most SAPG iterations.", int),
-    _setting("tolerance", _ITERATIONS, "Of SAPG's stopping rule; 0 runs every iteration.", float),
+    _setting("iterations", _ITERATIONS, "The most iterations of the --method.", int),
+    _setting("tolerance", _ITERATIONS, "Of the method's stopping rule; 0 runs every iteration.", float),
     _setting("thinning", _ITERATIONS, "Steps of the prior's chain for each of the posterior's.", int),
     _setting("window", _ITERATIONS, "Estimate on one patch of this side.", int),
     _setting("tile", _ITERATIONS, "Solve in tiles of about this side.", int),

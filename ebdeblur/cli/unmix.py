@@ -51,7 +51,7 @@ def unmix(
     max_pixels: int,
     **given: Any,
 ) -> None:
-    """Find how much of each material is in each pixel of a hyperspectral cube.
+    """Map the materials in a hyperspectral cube.
 
     The abundances are nonnegative, sparse and piecewise smooth; the noise and both weights are estimated.
     CUBE is a .npy file of rows x columns x bands, a TIFF or an ENVI file.

@@ -1,6 +1,5 @@
 """Many jobs, in worker processes or on a cluster. Each fails alone."""
 
-import os
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ from ebdeblur.pipeline.job import Job, run_job
 from ebdeblur.pipeline.outputs import sweep
 from ebdeblur.pipeline.recipe import Recipe
 from ebdeblur.pipeline.workers import Lost, Notify, run_in_workers
+from ebdeblur.settings import usable_cores
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def run_batch(
         jobs = [replace(job, folder=Path.cwd()) for job in jobs]
         results = run_on_cluster(partial(_attempt, _with_threads(recipe, 1)), jobs, scheduler, notify)
     else:
-        recipe = _with_threads(recipe, max(_cores() // min(workers, len(jobs)), 1))
+        recipe = _with_threads(recipe, max(usable_cores() // min(workers, len(jobs)), 1))
         results = run_in_workers(partial(_attempt_locally, recipe), jobs, workers, notify)
     unfinished = set(jobs)
     try:
@@ -70,8 +70,3 @@ def _attempt_locally(recipe: Recipe, job: Job, notify: Notify) -> Outcome:
 
 def _with_threads(recipe: Recipe, threads: int) -> Recipe:
     return replace(recipe, keywords={"threads": threads, **recipe.keywords})
-
-
-def _cores() -> int:
-    # Under Slurm or taskset a process may use fewer cores than the machine has.
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

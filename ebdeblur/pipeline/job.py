@@ -58,7 +58,7 @@ def run_job(job: Job, recipe: Recipe, progress: Progress | None = None) -> dict[
         report["warnings"] += files.write_picture(
             staged(paths["output"]), result.image, picture, job.dtype, history
         )
-        if job.uncertainty:
+        if result.uncertainty is not None:
             files.write_picture(
                 staged(paths["uncertainty"]),
                 result.uncertainty,

@@ -17,7 +17,8 @@ def stem(path: Path) -> str:
 
 
 def is_picture(path: Path) -> bool:
-    return stem(path) != path.name
+    """By its name, and not counting the plots that the commands draw."""
+    return stem(path) != path.name and not path.name.endswith((".trace.png", ".compare.png"))
 
 
 def sidecar(picture: Path, ending: str) -> Path:

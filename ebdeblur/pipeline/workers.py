@@ -1,5 +1,6 @@
 """Worker processes on this machine. Unlike in the standard library's pools, a death costs only one task."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -81,6 +82,7 @@ class _Worker:
 
 def _serve(function: Callable[[Any, Notify], Any], pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    gc.freeze()  # a collection would copy every page that the fork shares with the parent
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(EOFError, BrokenPipeError):
         while True:
