@@ -8,7 +8,6 @@ Every move below maximises the free energy exactly over what it changes, so the 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,9 +22,6 @@ from ebdeblur.trace import Trace
 Span = tuple[float, float]
 """Where a parameter may go. One that is given has equal ends."""
 
-# A coefficient stays on above about 2·√(ν + 1) times its noise. At ν = 4 pure noise hardly ever gets there,
-# so a larger ν, which the free energy of a nearly empty x prefers, would only lose faint sources.
-NU_SPAN = (0.01, 4.0)
 _FIRST_NU = 1.0
 _FIRST_SCALE = 0.1  # of a coefficient's noise: what the first guess left at zero starts switched off
 _LEAST_NOISE = 30  # roundings of the data's largest value; a residual below that is arithmetic
@@ -59,17 +55,12 @@ class SparseProblem:
 
 
 def maximise_free_energy(
-    problem: SparseProblem,
-    start: np.ndarray | None,
-    iterations: int,
-    tolerance: float,
-    progress: Callable[[str, int, int | None], None] | None = None,
+    problem: SparseProblem, start: np.ndarray | None, iterations: int, tolerance: float
 ) -> VariationalResult:
     """Stop when an iteration gains less than `tolerance` nats for each observation."""
     if start is None:
         # The free energy has many local maxima, and the convex problem's answer lies near a high one.
-        tick = (lambda count: progress("first guess", count, None)) if progress else None
-        start = lasso_path(problem.operator, problem.data, problem.diagonal, tick)
+        start = lasso_path(problem.operator, problem.data, problem.diagonal)
     state, trace, converged = _MeanField(problem, start), Trace(), False
     energies: list[float] = []
     for count in range(1, iterations + 1):
@@ -86,8 +77,6 @@ def maximise_free_energy(
         trace.rows.append(
             {"stage": "variational", "channel": 0, "iteration": count, **row, "free_energy": energy}
         )
-        if progress:
-            progress("variational", count, iterations)
         if (
             count > _PATIENCE
             and energy - energies[-1 - _PATIENCE] < _PATIENCE * tolerance * problem.data.size
@@ -121,9 +110,8 @@ class _MeanField:
         self._move_mean(prior_precision, 1 / (_DATA_SHARE * data_precision + prior_precision))
 
         misfit = _dot(self._residual, self._residual) + _dot(problem.diagonal, self.variance)
-        self.sigma = _clip(
-            max(math.sqrt(misfit / problem.data.size), self._least_noise), problem.sigma
-        )  # 4.17
+        noise = max(math.sqrt(misfit / problem.data.size), self._least_noise)  # 4.17
+        self.sigma = _clip(noise, problem.sigma)
         second_moment = self.mean**2 + self.variance
         self.scale = _clip(math.sqrt(_dot(hidden, second_moment) / hidden.size), problem.scale)  # 4.19
         self.nu = _best_nu(hidden, self.nu, problem.nu)

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 from ebdeblur.arguments import require_count, require_positive
 from ebdeblur.errors import InputError
-from ebdeblur.estimate.mean_field import NU_SPAN, Span, SparseProblem, VariationalResult, maximise_free_energy
+from ebdeblur.estimate.mean_field import Span, SparseProblem, VariationalResult, maximise_free_energy
+from ebdeblur.model.priors.sparse import NU_SPAN
+from ebdeblur.numerics.operators import checked_operator, checked_vector
 
 _EXACT_PRODUCTS = 5000  # up to this many products with H or Hᵀ give the diagonal of HᵀH exactly
 _PROBES = 400  # otherwise this many random ones give each entry to about 7 %
-_ADJOINT_TOLERANCE = 1e-3  # far above single-precision rounding
 
 
 def variational_bayes(
@@ -51,13 +52,15 @@ def variational_bayes(
     if tolerance != 0:
         require_positive("tolerance", tolerance)
     spans = _span("sigma", sigma), _span("scale", scale), _span("nu", nu, NU_SPAN)
-    linear = _checked(operator)
+    linear = checked_operator(operator)
     rows, columns = linear.shape
-    data = _vector("data", data, rows)
-    diagonal = _vector("diagonal", _diagonal(operator, linear) if diagonal is None else diagonal, columns)
+    data = checked_vector("data", data, rows)
+    diagonal = checked_vector(
+        "diagonal", _diagonal(operator, linear) if diagonal is None else diagonal, columns
+    )
     if diagonal.min() < 0 or not diagonal.any():
         raise InputError("the squared lengths of the operator's columns must be at least 0, and not all zero")
-    start = None if start is None else _vector("start", start, columns)
+    start = None if start is None else checked_vector("start", start, columns)
     return maximise_free_energy(SparseProblem(linear, data, diagonal, *spans), start, iterations, tolerance)
 
 
@@ -66,36 +69,6 @@ def _span(name: str, value: float | None, free: Span = (0.0, math.inf)) -> Span:
         return free
     require_positive(name, value)
     return value, value
-
-
-def _checked(operator: Any) -> LinearOperator:
-    """The operator, once a dot-product test has shown that it is real and finite and has the right adjoint."""
-    try:
-        linear = aslinearoperator(operator)
-    except (TypeError, ValueError):
-        raise InputError("the operator must be a LinearOperator, a sparse matrix or a 2-D array") from None
-    rng = np.random.default_rng(0)
-    x, y = rng.standard_normal(linear.shape[1]), rng.standard_normal(linear.shape[0])
-    try:
-        forward, backward = linear.matvec(x), linear.rmatvec(y)
-    except NotImplementedError:
-        raise InputError("the operator needs rmatvec, its transpose") from None
-    if np.iscomplexobj(forward) or not np.isfinite(forward).all():
-        raise InputError("the operator must be real and finite; stack the two parts of a complex one")
-    if not abs(forward @ y - x @ backward) <= _ADJOINT_TOLERANCE * np.linalg.norm(forward):
-        raise InputError("the operator's rmatvec is not the transpose of its matvec")
-    return linear
-
-
-def _vector(name: str, value: ArrayLike, size: int) -> np.ndarray:
-    vector = np.asarray(value)
-    if vector.shape != (size,):
-        raise InputError(
-            f"{name} must be a vector of {size} numbers to fit the operator, not shape {vector.shape}"
-        )
-    if vector.dtype.kind not in "buif" or not np.isfinite(vector).all():
-        raise InputError(f"{name} must be real and finite")
-    return vector.astype(float)
 
 
 def _diagonal(operator: Any, linear: LinearOperator) -> np.ndarray:

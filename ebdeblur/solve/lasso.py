@@ -1,30 +1,24 @@
 """A sparse first guess for y = Hx + noise, from an ℓ1 penalty that is lowered slowly to the noise."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
+
+from ebdeblur.numerics.operators import squared_norm
 
 _FIRST_PENALTY = 0.3  # of the penalty that would leave every coefficient at zero
 _DECAY = 0.99  # a faster fall leaves each source spread over its neighbours
 _LAST_PENALTY = 2.5  # standard deviations of a coefficient's correlation with the residual
 _SETTLING = 30  # iterations at the last penalty
 _MOST_ITERATIONS = 900  # by then the penalty has fallen ten thousand times
-_POWER_ITERATIONS, _POWER_MARGIN = 15, 1.1
 
 
-def lasso_path(
-    operator: LinearOperator,
-    data: np.ndarray,
-    diagonal: np.ndarray,
-    tick: Callable[[int], None] | None = None,
-) -> np.ndarray:
+def lasso_path(operator: LinearOperator, data: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
     """FISTA with continuation. `diagonal` is that of HᵀH; the residual stands in for the unknown noise."""
     norms = np.sqrt(diagonal)
     seen = diagonal > 0
     # Long columns would slow the rest. Short ones are left short, or those at a frame's edge would too.
-    step = 1 / np.maximum(diagonal, np.median(diagonal[seen]))
-    step /= _POWER_MARGIN * _largest_eigenvalue(operator, np.sqrt(step))
+    step = 1 / np.maximum(diagonal, np.average(diagonal, weights=diagonal))
+    step /= squared_norm(operator, np.sqrt(step))
     unit_threshold = step * norms
     penalty = _FIRST_PENALTY * float(np.max(np.abs(operator.rmatvec(data))[seen] / norms[seen]))
     x = ahead = np.zeros_like(diagonal)
@@ -36,17 +30,7 @@ def lasso_path(
         moved, threshold = ahead + step * operator.rmatvec(residual), penalty * unit_threshold
         moved -= np.minimum(np.maximum(moved, -threshold), threshold)
         x, ahead = moved, moved + count / (count + 3) * (moved - x)
-        if tick:
-            tick(count + 1)
         settling = settling + 1 if penalty == floor else 0
         if settling == _SETTLING:
             break
     return x
-
-
-def _largest_eigenvalue(operator: LinearOperator, scaling: np.ndarray) -> float:
-    """Of SHᵀHS. The start has a mean, since the flat vector leads for a blur, and noise for the rest."""
-    vector = np.random.default_rng(0).uniform(-1, 2, scaling.size).astype(scaling.dtype)
-    for _ in range(_POWER_ITERATIONS):
-        vector = scaling * operator.rmatvec(operator.matvec(scaling * vector / np.linalg.norm(vector)))
-    return float(np.linalg.norm(vector))
