@@ -35,16 +35,18 @@ def dask(tmp_path_factory):
         address = json.loads(contact.read_text())["address"]
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=300)
-            yield SimpleNamespace(address=address, client=client, workers=processes[1:])
+            yield SimpleNamespace(
+                address=address, client=client, scheduler=processes[0], workers=processes[1:]
+            )
     finally:
         for process in processes:
             process.kill()
             process.wait()
 
 
-def test_a_worker_killed_midway_loses_nothing(dask):
-    write(*(f"in/{index}.png" for index in range(12)))
-    os.truncate("in/11.png", 500)
+def test_a_killed_worker_loses_nothing_and_a_killed_scheduler_is_reported(dask):
+    write(*(f"in/{index}.png" for index in range(9)))
+    os.truncate("in/8.png", 500)
     line = f"restore in {KNOWN} --iterations 100 --tolerance 0 --json --out-dir"
     run(line, "local", code=1)
     pids = dask.client.run(os.getpid)
@@ -53,17 +55,26 @@ def test_a_worker_killed_midway_loses_nothing(dask):
         first = process.stdout.readline()
         busy = next(address for address, tasks in dask.client.processing().items() if tasks)
         next(worker for worker in dask.workers if worker.pid == pids[busy]).kill()
-        assert len(list(Path("remote").glob("*.png"))) < 11
+        assert len(list(Path("remote").glob("*.png"))) < 8
         reports = [json.loads(text) for text in [first, *process.stdout]]
         errors = process.stderr.read()
 
     assert process.returncode == 1
     assert errors.count("error:") == 1
-    assert "11.png" in errors
+    assert "8.png" in errors
     assert "Traceback" not in errors
-    assert sorted(report["input"] for report in reports) == sorted(f"in/{index}.png" for index in range(11))
+    assert sorted(report["input"] for report in reports) == sorted(f"in/{index}.png" for index in range(8))
     assert len(dask.client.nthreads()) == 1
     assert outputs("remote") == outputs("local")
+
+    dask.client.close()
+    with start(f"{line} orphaned --scheduler {dask.address}") as process:
+        process.stdout.readline()
+        dask.scheduler.kill()
+        errors = process.stderr.read()
+    assert process.returncode == 1
+    assert "the scheduler was lost" in errors
+    assert "Traceback" not in errors
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):

@@ -41,7 +41,8 @@ def _connect(address: str) -> Any:
             "--scheduler needs Dask: install ebdeblur's `cluster` extra, or pip install distributed"
         ) from error
     # Dask logs tracebacks for the failures that are reported here in one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
@@ -60,6 +61,8 @@ def _collect(future: Any) -> Any:
     except ImportError as error:
         return Lost(f"the scheduler and the workers need this version of ebdeblur installed ({error})")
     except Exception as error:
-        return Lost(f"the Dask cluster dropped it ({type(error).__name__}: {error})")
+        if future.cancelled():
+            return Lost("the scheduler was lost or cancelled it; run again with --skip-existing")
+        return Lost(f"the Dask cluster failed ({type(error).__name__}: {error})")
     finally:
         future.release()  # or Dask would repeat the task when the worker that holds its result dies
