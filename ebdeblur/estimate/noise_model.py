@@ -11,7 +11,8 @@ from ebdeblur.model.noise_colour import NoiseColour
 _KNOTS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25, 0.32, 0.4, 0.5])
 _LEAST_COLOUR = 1.5  # ratio of powers below which noise counts as white
 _FIRST_ZERO = 0.05
-ALL = 2.5
+ALL = 1.6
+JP = 0
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,8 @@ def noise_of(choice: Choice) -> NoiseEstimate:
     else:
         envelope = _profile(radius, fit.gains[-1])
         first_zero = np.argmax(envelope <= max(_FIRST_ZERO, envelope.min()))
-        curve = (
-            read
-            + np.maximum(ALL * max(excess[first_zero], 0), excess) * (_KNOTS[first_zero] <= _KNOTS)
-            + ALL * max(excess[first_zero], 0) * (_KNOTS[first_zero] > _KNOTS)
+        curve = read + (1 if search.evidence.jpeg_table is not None and JP else ALL) * max(
+            excess[first_zero], 0
         )
     curve = np.maximum(curve, search.evidence.least_variance) * choice.scale**2
     # The level that matters is the one where the signal sinks into it.

@@ -10,8 +10,7 @@ from ebdeblur.estimate.noise_level import BAND_FREQUENCIES, block_coefficients, 
 from ebdeblur.estimate.periodogram import Periodogram
 
 _CLEAR_COLOUR = 4.0  # ratio of powers; faint texture alone tilts a quiet spectrum by up to 3
-DEAD = 0.5
-ALIVE = 1
+_STILL_FALLING = 1.3  # between the last two bands; an even texture over white noise has levelled off
 
 
 @dataclass(frozen=True)
@@ -32,15 +31,11 @@ class NoiseReading:
             jpeg = JpegNoise.of(blocks, evidence.jpeg_table)
             visible, error, rounding = (
                 block_spectrum(variances, cells.fy, cells.fx) + least
-                for variances in (
-                    jpeg.visible,
-                    jpeg.variance + jpeg.rounding * (ALIVE * jpeg.error + DEAD * (1 - jpeg.error)),
-                    jpeg.rounding,
-                )
+                for variances in (jpeg.visible, jpeg.error, jpeg.rounding)
             )
             return cls(max(jpeg.variance, least), visible, error, rounding, trusted=True, white=False)
         variance, bands = max(quiet_variance(blocks), least), quiet_spectrum(blocks)
-        if bands is None or bands.max() <= _CLEAR_COLOUR * max(bands.min(), least):
+        if bands is None or not _coloured(np.maximum(bands, least)):
             return cls._flat(variance, cells, trusted=bands is not None)
         power = np.exp(np.interp(cells.radius, BAND_FREQUENCIES, np.log(np.maximum(bands, least))))
         return cls(variance, power, power, trusted=True, white=False)
@@ -49,3 +44,7 @@ class NoiseReading:
     def _flat(cls, variance: float, cells: Periodogram, trusted: bool) -> "NoiseReading":
         power = np.full(len(cells.power), variance)
         return cls(variance, power, power, trusted=trusted)
+
+
+def _coloured(bands: np.ndarray) -> bool:
+    return bool(bands.max() > _CLEAR_COLOUR * bands.min() and bands[-2] > _STILL_FALLING * bands[-1])

@@ -52,7 +52,9 @@ def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
     if sigma is not None:
         return Survey(blur, sigma, (sigma, sigma), warnings=warnings)
     noise = noise_of(choice)
-    room = _SIGMA_ROOM if noise.colour is None and blur.span() > 3 else 1.0
+    room = 1.0
+    if noise.colour is None and evidence.jpeg_table is None and blur.span() > 3:
+        room = _SIGMA_ROOM if evidence.periodic else 1.03
     return Survey(blur, noise.sigma, (noise.sigma / room, noise.sigma * room), noise.colour, [], warnings)
 
 

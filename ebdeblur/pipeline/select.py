@@ -17,7 +17,7 @@ from ebdeblur.pipeline.groups import Source, obstacle
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.request import check
 from ebdeblur.pipeline.scene import arranged
-from ebdeblur.pipeline.stored import stored_models
+from ebdeblur.pipeline.stored import stored_parts
 from ebdeblur.settings import Settings
 
 CRITERIA = ("evidence", "residual")
@@ -79,7 +79,7 @@ def _entry(score: float, blur: Blur) -> dict[str, Any]:
 
 def _residual(source: Source, result: Result, periodic: bool) -> tuple[np.ndarray, Blur]:
     """y − Hx, NaN where it is unknown; and the blur of the first channel."""
-    blurs = [model.blur for model in stored_models(result.report)]
+    blurs = [parts["blur"] for parts in stored_parts(result.report)]
     observed, restored = (arranged(array, source.axes) for array in (source.array, result.image))
     errors = np.full(restored.shape, np.nan, restored.dtype)
     for plane in np.ndindex(restored.shape[:-3]):
