@@ -45,6 +45,7 @@ class Choice:
     fit: Fit
     scale: int = 1
     unexplained: bool = False  # the picture is blurred in a way that no family describes
+    vetoed: Blur | None = None  # the spectrum's own choice, if the edges ruled it out
 
     @property
     def blur(self) -> Blur:
@@ -88,6 +89,7 @@ def _choose(search: Search, blurs: Sequence[Blur], scale: int) -> list[Choice]:
 
 def _automatic(search: Search) -> Choice:
     fits = dict(zip(HANDICAPS, _rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
+    favourite = _winner(search, fits)
     edges = Edges(search.evidence, math.sqrt(search.reading.variance))
     fits = {spec: fit for spec, fit in fits.items() if spec == "none" or edges.allow(fit.blur)}
     plain = {spec: fit for spec, fit in fits.items() if spec == "gaussian:width" and _beyond_footprint(fit)}
@@ -95,8 +97,10 @@ def _automatic(search: Search) -> Choice:
     best = _winner(search, fits)
     if not _beyond_footprint(best):
         best = modest
-    unexplained = edges.allow(_SLIGHT) and _unexplained(search, best, fits["none"])
-    return Choice(search, modest if unexplained else best, unexplained=unexplained)
+    soft = edges.allow(_SLIGHT)
+    vetoed = favourite.blur if soft and not edges.allow(favourite.blur) else None
+    unexplained = soft and not vetoed and _unexplained(search, best, fits["none"])
+    return Choice(search, modest if unexplained else best, unexplained=unexplained, vetoed=vetoed)
 
 
 def _unexplained(search: Search, best: Fit, sharp: Fit) -> bool:

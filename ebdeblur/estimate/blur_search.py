@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 
+from ebdeblur.estimate.edges import lattice_period
 from ebdeblur.estimate.evidence import Evidence
 from ebdeblur.estimate.noise_reading import NoiseReading
 from ebdeblur.estimate.periodogram import Periodogram
@@ -22,7 +23,7 @@ _CEPSTRAL_PEAKS = 4
 _SHORTEST_STREAK = 2.5
 _STREAK_RATIOS = (0.7, 0.85, 1.0, 1.2, 1.45)  # to the length that has the best ellipse's variance
 _POINT_LIKE = 5.0  # skewness of the intensities, as of stars or spots on an empty ground
-_CONTENDERS, _FINALISTS = 6, 2
+_CONTENDERS, _FINALISTS = 4, 2
 _cost = attrgetter("cost")
 _SCENE_SCATTER = 0.25  # of a cell's log power about a smooth curve, where the scene dominates
 _NOISE_SCATTER = 0.04  # and where the noise does
@@ -39,7 +40,8 @@ class Search:
         cells.power += evidence.float_variance
         self.largest_span = max(_LARGEST_SHARE * max(cells.shape), _LEAST_SEARCH)
         self.reading = reading = NoiseReading.of(evidence, cells)
-        scene = scene_terms(cells, evidence.skewness > _POINT_LIKE)
+        square = lattice_period(evidence.windows[0]) if evidence.jpeg_table is None else None
+        scene = scene_terms(cells, evidence.skewness > _POINT_LIKE, square)
         as_read, coloured = (noise_terms(cells, reading.visible, free) for free in (False, True))
 
         # A first look tells where the scene dominates, and so how closely each cell can be fitted.
@@ -64,7 +66,7 @@ class Search:
             self._model.improve(self._model.start(guess, self._pilot), steps=1, move_blur=False)
             for guess in {tuple(guess.values.items()): guess for guess in guesses}.values()
         ]
-        contenders = [self._model.improve(fit, steps=2) for fit in sorted(scanned, key=_cost)[:_CONTENDERS]]
+        contenders = [self._model.improve(fit, steps=2) for fit in _promising(scanned)]
         finalists = sorted(contenders, key=_cost)[: _FINALISTS if blur.rippled else 1]
         return max(map(self._model.improve, finalists), key=lambda fit: fit.evidence)
 
@@ -110,3 +112,11 @@ class Search:
             *zip(lengths[dips][deepest], angles[dips][deepest], strict=True),
             *((uniform * ratio, angle + 90 * (beside > along)) for ratio in _STREAK_RATIOS),
         ]
+
+
+def _promising(scanned: list[Fit]) -> list[Fit]:
+    """The best of a scan, and its best dips, so that one broad valley cannot take every place."""
+    costs = np.array([fit.cost for fit in scanned])
+    order = np.argsort(costs)
+    dips = order[(costs == ndimage.minimum_filter1d(costs, 3))[order]]
+    return [scanned[index] for index in np.union1d(order[:_CONTENDERS], dips[:_CONTENDERS])]

@@ -1,6 +1,7 @@
 """A spectrum cannot tell a blur from a sharp shape that looks like its kernel. The picture's edges can."""
 
 import numpy as np
+import scipy.fft
 
 from ebdeblur.estimate.evidence import Evidence
 from ebdeblur.model.blurs import Blur
@@ -9,6 +10,8 @@ _NOISE_STEPS = 4.0  # σ; smaller steps between neighbours are not counted as ed
 _POINT_ALLOWANCE = 1.8  # a blurred point is 1.5 times steeper than a blurred edge of the same height
 _MOST_FORBIDDEN = 0.3  # of the edges' energy
 _FULL_STEP, _MOSTLY_FULL = 0.6, 0.95  # of the contrast, and of the energy: a drawing
+_ON_A_LATTICE = 0.35  # coherence of the edges with a period, along both axes; photographs stay below 0.25
+_LEAST_PERIODS = 5
 
 
 class Edges:
@@ -36,6 +39,22 @@ class Edges:
             above += np.sum(steps[steps > share * self._contrast + self._noise] ** 2)
             total += np.sum(steps**2)
         return above / total if total else 0.0
+
+
+def lattice_period(window: np.ndarray) -> float | None:
+    """The side of the squares that a scene is made of, as barcodes and enlarged pixels are."""
+    length = 8 * max(window.shape)
+    coherence = np.ones(length // 2 + 1)
+    for axis in (0, 1):
+        energy = np.nansum(np.diff(window, axis=axis) ** 2, axis=1 - axis, dtype=float)
+        waves = np.abs(scipy.fft.rfft(energy - energy.mean(), length))
+        # A few strong edges are coherent with every period, so only what stands out counts.
+        coherence = np.minimum(coherence, (waves - np.median(waves)) / max(energy.sum(), 1e-30))
+    coherence[: _LEAST_PERIODS * length // min(window.shape)] = 0
+    if coherence.max() < _ON_A_LATTICE:
+        return None
+    first = int(np.argmax(coherence > 0.8 * coherence.max()))  # sharp squares have harmonics as strong
+    return length / (first + int(np.argmax(coherence[first : first + 8])))
 
 
 def _steps(window: np.ndarray) -> np.ndarray:

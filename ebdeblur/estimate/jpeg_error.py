@@ -13,8 +13,8 @@ from ebdeblur.estimate.noise_level import BLOCK, COSINES, ORDER, quietest
 
 _BANDS = ((1, 2), (3, 4), (5, 7), (8, 14))  # of ORDER
 _LEVELS = np.arange(12)  # sizes of a coefficient, in steps; the last stands for all beyond it
-ALIVE = 1
 _DOUBT = 4.0  # nats of likelihood that bound σ from above in one band
+_HARMFUL = 0.4  # share of the rounding error to count: it lies in busy blocks, where smoothing costs most
 _ERASED = 0.05  # the scene's variance in a zeroed coefficient, as a share of the rounding's
 
 
@@ -37,7 +37,7 @@ class JpegNoise:
         active = np.clip(1 - (levels == 0).mean(axis=0) / np.maximum(chances[:, 0], 1e-3), 0, 1)
         active[(ORDER == 0) | (steps < sigma)] = 1
         visible = active * (sigma**2 + rounding) + (1 - active) * steps**2 * (chances @ _LEVELS**2)
-        return cls(sigma**2, rounding, visible, sigma**2 + rounding * np.maximum(ALIVE * active, _ERASED))
+        return cls(sigma**2, rounding, visible, sigma**2 + rounding * np.maximum(_HARMFUL * active, _ERASED))
 
 
 def block_spectrum(variances: np.ndarray, fy: np.ndarray, fx: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ebdeblur.estimate.periodogram import Periodogram
+from ebdeblur.model.blurs import Box
 
 _PIVOT = 0.1  # the frequency at which the scene's level is stated
 _UNKNOWN = 30.0  # the spread of a term that the prior leaves to the data
@@ -43,14 +44,14 @@ class Terms:
         return np.linalg.solve(information, weighted @ (target * root_weight) + self.mean / self.spread**2)
 
 
-def scene_terms(cells: Periodogram, points: bool) -> Terms:
+def scene_terms(cells: Periodogram, points: bool, square: float | None) -> Terms:
     """A power law, bent a little, softened by the pixel's footprint, and stronger in some directions."""
     radius = cells.radius.astype(np.float32)
     scale = np.log(np.sqrt(cells.laplacian) / np.float32(2 * math.pi * _PIVOT))
     angle = np.arctan2(cells.fy, cells.fx).astype(np.float32)
     terms: list[Term] = [
         (np.ones_like(scale), 0.0, _UNKNOWN),
-        (-scale, 0.5, 0.8) if points else (-scale, SLOPE, SLOPE_SD),
+        (-scale, 0.5, 0.8) if points or square else (-scale, SLOPE, SLOPE_SD),
         (-(scale**2), 0.0, CURVE_SD),
         (-((2 * math.pi * radius) ** 2), SOFT, SOFT_SD),
     ]
@@ -63,6 +64,9 @@ def scene_terms(cells: Periodogram, points: bool) -> Terms:
                 terms += [(wave * np.exp(-((octaves - c) ** 2) / 3), 0.0, ANG_SD) for c in (-5, -3, -1)]
     # Upright and level edges are common, and put ridges on the axes.
     terms += [(np.exp(-np.abs(f) / (0.05 * radius)), 0.3, 1.0) for f in (cells.fy, cells.fx)]
+    if square:
+        gain, envelope = cells.gains(Box(values={"size": square}).kernel(), envelope=True)
+        terms.append((np.log(gain + 0.002 * envelope), 1.0, 0.2))
     return Terms.of(terms)
 
 

@@ -1,5 +1,6 @@
 """A first look at one channel: which blur, and how much noise of what colour. SAPG starts from here."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +14,12 @@ from ebdeblur.model.noise_colour import NoiseColour
 
 __all__ = ["Evidence", "Survey", "survey"]
 
-_SIGMA_ROOM = 1.1
+# SAPG trusts its prior too far: under a mild blur it lets σ collapse, and it widens a smooth kernel. So it
+# refines them only within what the spectrum allows, and has most room under the papers' own model.
+_PERIODIC_ROOM, _OPEN_ROOM = 1.1, 1.03
+_LEAST_SPAN = 3.0  # px of blur, without which it cannot tell σ at all
+_KEY_ROOM = 2.0  # standard errors
+_UNEXPLAINED = "no blur family fits this picture (camera shake?), so little of its blur was undone; give the kernel with --psf"
 
 
 @dataclass(frozen=True)
@@ -30,32 +36,43 @@ class Survey:
 
 def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
     """Settle what the spectrum can. `sigma` is the user's value, if given."""
-    automatic = isinstance(blur, Auto)
     if not evidence.readable:
-        return _unread(evidence, NoBlur() if automatic else blur, sigma)
+        return _unread(evidence, NoBlur() if isinstance(blur, Auto) else blur, sigma)
     if blur.unknown:
-        choice = choose(evidence, [blur])[0]
-        blur = choice.blur if automatic else blur
-        if "support" in blur.options and choice.blur.size() < choice.blur.reach():
-            blur = blur.guess(**choice.blur.values)
-        else:
-            blur = blur.settle("spectrum", **cautious(choice))
+        (choice,) = choose(evidence, [blur])
+        blur = _found(blur, choice)
     else:
         search = Search(evidence, COARSE, known=blur)
         choice = Choice(search, simplest(search, search.fit(blur)))
-    warnings = []
-    if choice.unexplained:
-        warnings.append(
-            "no blur family fits this picture (camera shake?), so little of its blur was undone; "
-            "give the kernel with --psf"
-        )
+    warnings = [_UNEXPLAINED] if choice.unexplained else []
+    notes = [] if choice.vetoed is None else [_vetoed(choice.vetoed.magnified(choice.scale))]
     if sigma is not None:
-        return Survey(blur, sigma, (sigma, sigma), warnings=warnings)
-    noise = noise_of(choice)
+        return Survey(blur, sigma, (sigma, sigma), None, notes, warnings)
+    sigma, colour = noise_of(choice)
     room = 1.0
-    if noise.colour is None and evidence.jpeg_table is None and blur.span() > 3:
-        room = _SIGMA_ROOM if evidence.periodic else 1.03
-    return Survey(blur, noise.sigma, (noise.sigma / room, noise.sigma * room), noise.colour, [], warnings)
+    if choice.fit.exact and choice.search.reading.white and choice.scale == 1 and blur.span() > _LEAST_SPAN:
+        room = _PERIODIC_ROOM if evidence.periodic else _OPEN_ROOM
+    return Survey(blur, sigma, (sigma / room, sigma * room), colour, notes, warnings)
+
+
+def _found(asked: Blur, choice: Choice) -> Blur:
+    """Settled, unless a given support cuts the kernel short: its zeros then hold SAPG to the truth."""
+    fitted = choice.blur
+    if "support" not in asked.options or fitted.size() >= fitted.reach():
+        return (fitted if isinstance(asked, Auto) else asked).settle("spectrum", **cautious(choice))
+    bounds = {
+        key.name: (
+            fitted[key.name] * math.exp(-_KEY_ROOM * error),
+            fitted[key.name] * math.exp(_KEY_ROOM * error),
+        )
+        for key, error in zip(fitted.free, choice.fit.key_errors, strict=True)
+        if key.positive
+    }
+    return fitted.narrow(**bounds)
+
+
+def _vetoed(blur: Blur) -> str:
+    return f"the spectrum suggests {blur.summary()}, but some edges are too sharp for it; --blur {blur.family} insists"
 
 
 def _unread(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
