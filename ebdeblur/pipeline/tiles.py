@@ -13,6 +13,7 @@ from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.methods import Restored
 from ebdeblur.pipeline.request import Request
 from ebdeblur.pipeline.scene import Group, Region
+from ebdeblur.solve.refine import refine, why_not_refined
 
 _UNTILED_PIXELS = 1100**2
 _TILE_SIDE = 640  # its arrays stay in the cache
@@ -76,6 +77,8 @@ class Painter:
 
     def paint(self, threads: int, journal: Journal) -> Outcome:
         tiles = tiling(self.group, self.models[0].blur.size(), self.request.settings.tile)
+        if self.request.settings.refine and (reason := why_not_refined(self.models[0])):
+            journal.note(reason)
         journal.progress("solve", 0, len(tiles))
         done: list[list[Restored]] = []
         pool = ThreadPoolExecutor(threads)
@@ -118,4 +121,7 @@ class Painter:
         model, settings = self.models[channel], self.request.settings
         seen = Observation.of(patch, model.blur.kernel().shape)
         random = np.random.default_rng([settings.seed, self.first + channel, tile_number, 1])
-        return self.request.method.restore(seen, model, settings, random, helper)
+        restored = self.request.method.restore(seen, model, settings, random, helper)
+        if settings.refine and not why_not_refined(model):
+            return replace(restored, field=refine(seen, model, restored.field))
+        return restored

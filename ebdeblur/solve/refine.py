@@ -1,0 +1,108 @@
+"""An empirical Wiener stage after the MAP, which learns the local statistics of the scene from that pilot.
+
+Each pass puts back what the pilot x left in the data, z = x + G(y − Hx), with G a barely regularised inverse
+of the blur. It then removes the noise that G amplified, in groups of similar blocks, each taken as a sample
+of one Gaussian (as in Lebrun, Buades and Morel, "A nonlocal Bayesian image denoising algorithm").
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from ebdeblur.model.model import Model
+from ebdeblur.model.observation import Observation
+from ebdeblur.model.priors.sparse import Sparse
+from ebdeblur.numerics.blocks import REACH, SIDE, filter_groups, similar_blocks
+from ebdeblur.numerics.fourier import Grid
+from ebdeblur.numerics.pointwise import CLIPPED, OBSERVED
+
+# For each pass: G's regularisation, the multiple of the noise to remove, and where the reference blocks
+# start. The first passes dig for what the MAP lost; the last ones settle what they found.
+_PASSES = ((0.012, 1.25, 0), (0.02, 1.05, 3), (0.1, 0.9, 1), (0.3, 0.75, 4))
+_MOST_SIGNAL = 100  # times the noise. A bolder G would ring for a long way around the blur's spectral zeros
+_SPECTRUM_WINDOW = 9  # frequencies over which the pilot's periodogram is averaged
+_WHITE_SHARE = 0.4  # of the amplified noise, added at every frequency for the errors that the pilot brings
+_PILOT_SHARE = 0.15  # of the result; it costs little, and guards against a PSF that is not exact
+_OUTLIER = 3.0  # standard deviations past which a residual under heavy-tailed noise is dropped
+_LEAST_INLIER_POWER = 0.12  # of the model's variance
+_LEVELS = 65  # at which a noise that depends on the signal is tabulated
+_MARGIN = REACH + 2 * SIDE
+
+
+def why_not_refined(model: Model) -> str | None:
+    """Blocks would spread the sources that a sparse prior has resolved, and its error would grow."""
+    if isinstance(model.prior, Sparse):
+        return "--refine is skipped: the sparse prior already gives each pixel its own Wiener gain"
+    return None
+
+
+def refine(seen: Observation, model: Model, pilot: np.ndarray) -> np.ndarray:
+    """The pilot and the result are fields on the observation's whole grid."""
+    grid = seen.grid
+    transfer = grid.transfer(model.blur.kernel())
+    variance = np.float32(model.noise.variance(seen.level))
+    colour = model.noise.power(grid)
+    periodogram = np.abs(grid.forward(pilot)) ** 2 / variance
+    signal = np.maximum(uniform_filter(periodogram, _SPECTRUM_WINDOW, mode=("wrap", "reflect")), 1e-6)
+    noise_to_signal = colour * (1 / signal + 1 / _MOST_SIGNAL)
+    gain = transfer.real**2 + transfer.imag**2
+
+    x = pilot
+    for regularisation, strength, start in _PASSES:
+        inverse = np.conj(transfer) / (gain + regularisation * noise_to_signal)
+        residual, loudness = _residual(seen, model, grid.filter(x, transfer))
+        if np.ndim(loudness):
+            loudness = _carried(loudness, inverse, grid)
+        noise = _block_covariance(strength * variance * colour * np.abs(inverse) ** 2, grid)
+        x = _denoised(x + grid.filter(residual, inverse), x, noise, loudness, start)
+        x = np.maximum(x, np.float32(model.floor))
+    return np.maximum(x + _PILOT_SHARE * (pilot - x), np.float32(model.floor))
+
+
+def _residual(seen: Observation, model: Model, prediction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """y − Hx where the data bind, and its noise's variance over the model's: one number, or one a pixel."""
+    noise, observed = model.noise, seen.status == OBSERVED
+    variance = noise.variance(seen.level)
+    residual = seen.data - prediction
+    residual *= observed | (seen.status == CLIPPED) & (residual > 0)
+    if not noise.ADDITIVE:
+        levels = np.quantile(prediction, np.linspace(0, 1, _LEVELS))
+        table = [noise.variance(level) / variance for level in levels]
+        return residual, np.interp(prediction, levels, table).astype(np.float32)
+    if noise.GAUSSIAN:
+        return residual, np.ones((), np.float32)
+    # Outliers swell the estimated scale, so what is left without them is measured afresh.
+    residual *= np.abs(residual) < _OUTLIER * math.sqrt(variance)
+    power = np.sum(residual**2, where=observed) / (max(seen.count, 1) * variance)
+    return residual, np.array(max(power, _LEAST_INLIER_POWER), np.float32)
+
+
+def _carried(loudness: np.ndarray, inverse: np.ndarray, grid: Grid) -> np.ndarray:
+    """A map of the variance after the inverse filter, averaged over the block that starts at each pixel."""
+    squares = grid.inverse(inverse) ** 2
+    spread = grid.filter(loudness, grid.forward(squares) * (math.sqrt(grid.size) / squares.sum()))
+    return np.maximum(uniform_filter(spread, SIDE, mode="wrap", origin=-(SIDE // 2)), loudness.min())
+
+
+def _block_covariance(spectrum: np.ndarray, grid: Grid) -> np.ndarray:
+    """Between the pixels of a block, of noise with this spectrum."""
+    lags = grid.inverse(spectrum.astype(np.complex64)) / math.sqrt(grid.size)
+    row, column = np.divmod(np.arange(SIDE**2), SIDE)
+    covariance = lags[(row[:, None] - row) % grid.shape[0], (column[:, None] - column) % grid.shape[1]]
+    return covariance + _WHITE_SHARE * lags[0, 0] * np.eye(SIDE**2, dtype=np.float32)
+
+
+def _denoised(
+    noisy: np.ndarray, pilot: np.ndarray, noise: np.ndarray, loudness: np.ndarray, start: int
+) -> np.ndarray:
+    """The reference blocks tile the grid, so every pixel gets at least one estimate."""
+    shape = pilot.shape
+    rows, columns = (np.arange(_MARGIN - start, _MARGIN + length, SIDE) for length in shape)
+    noisy, pilot, loudness = (
+        np.pad(np.broadcast_to(field, shape), _MARGIN, mode="wrap") for field in (noisy, pilot, loudness)
+    )
+    groups = similar_blocks(pilot, rows, columns)
+    total, weight = filter_groups(noisy, pilot, groups, noise, loudness.ravel()[groups].mean(axis=1))
+    inner = np.s_[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+    return total[inner] / weight[inner]
