@@ -18,20 +18,22 @@ HANDICAPS = {
     "none": -2.0,
     "disk": 0.0,
     "gaussian:width": 2.0,
-    "moffat": 10.0,
     "motion": 6.0,
+    "disk:radius=2..4.2,edge=pixel": 10.0,  # as software draws them; larger ones pass for round
     "gaussian": 14.0,
+    "moffat": 25.0,
 }
 _WITHIN_REACH = 30.0  # nats behind the best at which a fit is still worth refitting with white noise
 _IDEAL_BONUS = 5.0  # nats in favour of white noise and an exact blur
-_FOOTPRINT = 0.76  # px of standard deviation that a sharp picture's own pixels can account for
+_FOOTPRINT = 0.85  # px of standard deviation that a sharp picture's own pixels can account for
 _RIPPLED_FOOTPRINT = 0.9  # a smaller kernel has no zero in view to tell its family by
 _DIRECTED_FOOTPRINT = 1.1  # more along one direction: scenes and scanners have a grain
 _SCENE_SHARE = 0.25  # of the unexplained cost that a directed blur must gain, or the grain is the scene's
 _CAUTION = 1.0  # standard errors taken off a smooth blur's width: too wide rings, too narrow only softens
 _MOST_CAUTION = 0.2
 _STEEPEST_SCENE = 3.6  # spectral slope; sharp photographs stay below 3, shaken ones exceed 4
-_PLAIN_ZEROS = 1.5  # px of standard deviation from which several zeros vouch for a family
+_SHALLOW_ZEROS = 0.3
+_PLAIN_ZEROS = 2.0  # px of standard deviation from which several zeros vouch for a family
 _SLIGHT = parse_blur("gaussian:width=1.5")
 _SLOPE_BAND = (0.02, 0.3)
 _OVERVIEW_DEVIATION = 1.5  # px of the overview: a blur this wide is seen better there than in windows
@@ -89,6 +91,7 @@ def _choose(search: Search, blurs: Sequence[Blur], scale: int) -> list[Choice]:
 
 def _automatic(search: Search) -> Choice:
     fits = dict(zip(HANDICAPS, _rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
+    fits = {spec: fit for spec, fit in fits.items() if not _mimic(fit)}
     favourite = _winner(search, fits)
     edges = Edges(search.evidence, math.sqrt(search.reading.variance))
     fits = {spec: fit for spec, fit in fits.items() if spec == "none" or edges.allow(fit.blur)}
@@ -105,7 +108,7 @@ def _automatic(search: Search) -> Choice:
 
 def _unexplained(search: Search, best: Fit, sharp: Fit) -> bool:
     """Whether the picture stays softer than any sharp scene once the best blur, if credible, is undone."""
-    if best.blur.rippled and best.blur.deviation() > _PLAIN_ZEROS:
+    if best.blur.rippled and (best.exact or best.blur.deviation() > _PLAIN_ZEROS):
         return False
     credible = best.exact or not search.reading.white or best.evidence > sharp.evidence + _WITHIN_REACH
     return _slope(search, best if credible else sharp) > _STEEPEST_SCENE
@@ -123,6 +126,11 @@ def _winner(search: Search, fits: Mapping[str, Fit]) -> Fit:
 def _beyond_footprint(fit: Fit) -> bool:
     least = _DIRECTED_FOOTPRINT if _directed(fit) else _RIPPLED_FOOTPRINT if fit.blur.rippled else _FOOTPRINT
     return fit.blur.deviation() >= least
+
+
+def _mimic(fit: Fit) -> bool:
+    """One shallow dip in a spectrum is no sign of a sharp-edged kernel: scenes have them too."""
+    return fit.misfit > _SHALLOW_ZEROS and fit.blur.deviation() < _PLAIN_ZEROS
 
 
 def _directed(fit: Fit) -> bool:

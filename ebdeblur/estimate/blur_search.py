@@ -67,7 +67,7 @@ class Search:
             for guess in {tuple(guess.values.items()): guess for guess in guesses}.values()
         ]
         contenders = [self._model.improve(fit, steps=2) for fit in _promising(scanned)]
-        finalists = sorted(contenders, key=_cost)[: _FINALISTS if blur.rippled else 1]
+        finalists = sorted(contenders, key=_cost)[: _FINALISTS if blur.rippled or len(blur.free) == 1 else 1]
         return max(map(self._model.improve, finalists), key=lambda fit: fit.evidence)
 
     def idealised(self, fit: Fit) -> Fit:
@@ -76,19 +76,23 @@ class Search:
 
     def _starts(self, blur: Blur) -> list[dict[str, float]]:
         starts = list(blur.starts(self.largest_span, lambda: self._streaks))
-        if blur.rippled or not self._pilot.blur.span():
+        if blur.rippled or len(blur.free) == 1:
             return starts
         # One smooth blur is about as wide as another.
         gaps = [
-            round(abs(math.log(blur.at(**start).span() / self._pilot.blur.span())), 6) for start in starts
+            round(abs(math.log(blur.at(**start).span() / self._round.blur.span())), 6) for start in starts
         ]
         return [start for start, gap in zip(starts, gaps, strict=True) if gap == min(gaps)]
 
     @cached_property
-    def ellipse(self) -> Fit:
+    def _round(self) -> Fit:
+        return self.fit(parse_blur("gaussian:width"))
+
+    @cached_property
+    def _ellipse(self) -> Fit:
         return self.fit(parse_blur("gaussian"))
 
-    def cepstrum(self, fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _cepstrum(self, fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The ripples that a fit leaves unexplained, by lag; and the lags, down and across."""
         power = self.cells.spread(fit.power)
         ratio = self.cells.spectrum / np.where(power > 0, power, np.inf)
@@ -101,12 +105,12 @@ class Search:
     @cached_property
     def _streaks(self) -> list[tuple[float, float]]:
         """Where the cepstrum dips, as evenly spaced zeros make it; and along the blur's long axis."""
-        ripples, y, x = self.cepstrum(self.ellipse)
+        ripples, y, x = self._cepstrum(self._ellipse)
         lengths, angles = np.hypot(y, x), np.degrees(np.arctan2(-y, x))
         dips = (ripples == ndimage.minimum_filter(ripples, 3)) & (lengths >= _SHORTEST_STREAK)
         dips &= (angles >= 0) & (angles < 180)
         deepest = np.argsort(ripples[dips])[:_CEPSTRAL_PEAKS]
-        along, beside, angle = (self.ellipse.blur[name] for name in ("width_x", "width_y", "angle"))
+        along, beside, angle = (self._ellipse.blur[name] for name in ("width_x", "width_y", "angle"))
         uniform = math.sqrt(12) * max(along, beside)
         return [
             *zip(lengths[dips][deepest], angles[dips][deepest], strict=True),

@@ -32,7 +32,9 @@ def _curve(choice: Choice) -> np.ndarray:
     reading, radius = search.reading, search.cells.radius
     read = _profile(radius, reading.error)
     if fit.blur.deviation() < _LEAST_BLUR:
-        return read if reading.trusted else np.minimum(read, search.idealised(fit).noise.mean())
+        return (
+            read if reading.trusted else read * min(np.mean(search.idealised(fit).noise / reading.visible), 1)
+        )
     slack = 1.0 if search.evidence.jpeg_table is None else _JPEG_SLACK
     excess = _profile(radius, fit.noise + fit.leak) - slack * _profile(radius, reading.visible)
     if fit.exact:

@@ -33,7 +33,7 @@ class NoiseReading:
                 block_spectrum(variances, cells.fy, cells.fx) + least
                 for variances in (jpeg.visible, jpeg.error, jpeg.rounding)
             )
-            return cls(max(jpeg.variance, least), visible, error, rounding, trusted=True, white=False)
+            return cls(max(jpeg.variance, least), visible, error, rounding, white=False)
         variance, bands = max(quiet_variance(blocks), least), quiet_spectrum(blocks)
         if bands is None or not _coloured(np.maximum(bands, least)):
             return cls._flat(variance, cells, trusted=bands is not None)

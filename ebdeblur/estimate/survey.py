@@ -1,6 +1,5 @@
 """A first look at one channel: which blur, and how much noise of what colour. SAPG starts from here."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,8 +17,11 @@ __all__ = ["Evidence", "Survey", "survey"]
 # refines them only within what the spectrum allows, and has most room under the papers' own model.
 _PERIODIC_ROOM, _OPEN_ROOM = 1.1, 1.03
 _LEAST_SPAN = 3.0  # px of blur, without which it cannot tell σ at all
-_KEY_ROOM = 2.0  # standard errors
-_UNEXPLAINED = "no blur family fits this picture (camera shake?), so little of its blur was undone; give the kernel with --psf"
+_KEY_ROOM = 1.12
+_UNEXPLAINED = (
+    "no blur family fits this picture (camera shake?), so little of its blur was undone; "
+    "give the kernel with --psf"
+)
 
 
 @dataclass(frozen=True)
@@ -60,15 +62,8 @@ def _found(asked: Blur, choice: Choice) -> Blur:
     fitted = choice.blur
     if "support" not in asked.options or fitted.size() >= fitted.reach():
         return (fitted if isinstance(asked, Auto) else asked).settle("spectrum", **cautious(choice))
-    bounds = {
-        key.name: (
-            fitted[key.name] * math.exp(-_KEY_ROOM * error),
-            fitted[key.name] * math.exp(_KEY_ROOM * error),
-        )
-        for key, error in zip(fitted.free, choice.fit.key_errors, strict=True)
-        if key.positive
-    }
-    return fitted.narrow(**bounds)
+    sizes = {name: value for name, value in fitted.values.items() if name in fitted.LENGTHS}
+    return fitted.narrow(**{name: (size / _KEY_ROOM, size * _KEY_ROOM) for name, size in sizes.items()})
 
 
 def _vetoed(blur: Blur) -> str:

@@ -209,19 +209,31 @@ class Moffat(Blur):
 
 
 class Disk(Blur):
-    """Each pixel weighs the area of it that the disk covers."""
+    """Each pixel weighs the area of it that the disk covers, or with `edge=pixel` 1 if its centre is inside."""
 
     family = "disk"
     KEYS = (Key("radius", 0.5, 400),)
+    OPTIONS: ClassVar = {**Blur.OPTIONS, "edge": ("area", "pixel")}
     label = "defocus"
     LENGTHS = ("radius",)
     SPAN = 2.0
     SHARP_EDGED = True
 
+    def starts(self, largest_span: float, streaks: Streaks) -> Iterator[dict[str, float]]:
+        if self.options.get("edge") != "pixel":
+            yield from super().starts(largest_span, streaks)
+            return
+        # This kernel changes by jumps, so no gradient leads from one to the next: list them all.
+        squares = np.arange(math.ceil(largest_span / 2) + 1) ** 2
+        for square in np.unique(np.add.outer(squares, squares)):
+            yield {"radius": math.sqrt(min(square, squares[-1]) + 0.1)}
+
     def reach(self) -> float:
         return self["radius"] - 0.5
 
     def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if self.options.get("edge") == "pixel":
+            return (np.hypot(x, y) <= self["radius"]).astype(float)
         corner = self._corner_area
         area = corner(x + 0.5, y + 0.5) - corner(x - 0.5, y + 0.5)
         area += corner(x - 0.5, y - 0.5) - corner(x + 0.5, y - 0.5)
