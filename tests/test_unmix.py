@@ -91,6 +91,14 @@ def test_estimates_come_near_the_best_weights(seed, sigma):
     assert list(dict.fromkeys(result.trace["stage"])) == ["warm-up", "sapg", "sure", "solve"]
 
 
+def test_library_of_near_copies_converges_and_the_polish_does_no_harm():
+    cube, library, truth = scene(side=15, sigma=0.002)
+    copies = np.tile(library, 2) + 0.02 * np.random.default_rng(1).standard_normal((25, 10))
+    library, truth = np.hstack([library, copies]), np.pad(truth, ((0, 0), (0, 0), (0, 10)))
+    polished, plain = (ebdeblur.unmix(cube, library, truth=truth, polish=p).report for p in (True, False))
+    assert polished["converged"] and polished["quality"]["sre"] > plain["quality"]["sre"] - 1
+
+
 def test_both_updates_agree_and_a_given_weight_stays():
     cube, library, _ = scene()
     plain, exact = (

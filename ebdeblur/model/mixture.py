@@ -35,7 +35,7 @@ class Mixture:
     @cached_property
     def typical_gain(self) -> float:
         """About the inverse of the noise in an abundance; the solver measures everything against it."""
-        return float(np.median(self.gains[self.gains > 1e-2 * self.gains.max()]))
+        return float(np.exp(np.log(self.gains[self.gains > 0]).mean()))
 
     def first_guess(self) -> np.ndarray:
         """Least squares, damped where the noise exceeds a whole abundance, and clipped at zero."""
