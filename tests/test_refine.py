@@ -1,5 +1,7 @@
 """The refinement: its kernels against plain linear algebra, and its gain over the MAP."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import skimage.data
@@ -7,10 +9,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ebdeblur import degrade, restore
+from ebdeblur.model.blurs import parse_blur
+from ebdeblur.model.model import Model
+from ebdeblur.model.noise_colour import NoiseColour
+from ebdeblur.model.noises import parse_noise
+from ebdeblur.model.observation import Observation, Patch
+from ebdeblur.model.priors import parse_prior
 from ebdeblur.numerics import blocks
 from ebdeblur.numerics.blocks import REACH, SIDE, filter_groups, similar_blocks
 from ebdeblur.numerics.fourier import Grid
-from ebdeblur.solve.refine import _WHITE_SHARE, _block_covariance
+from ebdeblur.solve.minimise import SOLVERS, minimise
+from ebdeblur.solve.refine import _WHITE_SHARE, _block_covariance, refine
 
 SCENE = skimage.data.astronaut()[60:188, 160:288].mean(axis=2)
 DISK = "disk:radius=3"
@@ -22,7 +31,7 @@ def block(field, corner):
 
 
 def both(data, blur=DISK, **options):
-    return [restore(data, blur, refine=refine, threads=1, **options).image for refine in (False, True)]
+    return [restore(data, blur, refine=asked, threads=1, **options).image for asked in (False, True)]
 
 
 def gain(truth, plain, refined):
@@ -58,9 +67,10 @@ def test_groups_get_the_wiener_filter_of_their_covariance():
     for group, level in zip(groups, loudness, strict=True):
         x, z = (np.array([block(field, corner).ravel() for corner in group]) for field in (pilot, noisy))
         covariance = np.cov(x.T, bias=True)
-        mean = x.mean(axis=0) + blocks._FRESH_MEAN * (z - x).mean(axis=0)
+        spread = covariance.trace() / (level * noise.trace())
+        mean = x.mean(axis=0) + blocks._FRESH_MEAN * spread / (spread + blocks._FLAT) * (z - x).mean(axis=0)
         estimates = mean + (z - mean) @ np.linalg.solve(covariance + level * noise, covariance)
-        weight = (level * (covariance.trace() / noise.trace() + blocks._LEAST_SPREAD * level)) ** -0.5
+        weight = (spread + blocks._LEAST_SPREAD) ** -0.5 / level
         for corner, estimate in zip(group, estimates, strict=True):
             block(total, corner)[:] += weight * estimate.reshape(SIDE, SIDE)
             block(weights, corner)[:] += weight
@@ -125,6 +135,27 @@ def test_dead_and_clipped_pixels_are_not_taken_for_data():
     assert after > 0.9 * before  # what the MAP recovered of the highlights
 
 
+def test_an_inexact_psf_leaves_no_ghosts_on_a_plain_wall():
+    radius = np.hypot(*np.mgrid[-48:48, -80:80])
+    scene = np.where(radius < 18, 220.0, 100.0)
+    data = degrade(scene, "motion:length=21,angle=0", noise="gaussian:sigma=1").image
+    plain, refined = both(data, "motion:length=23,angle=3", noise="gaussian:sigma=3")
+    assert refined[radius > 45].std() < plain[radius > 45].std() + 0.1
+
+
+def test_coloured_noise_is_removed_where_it_lies():
+    grid = Grid(SCENE.shape)
+    colour = NoiseColour((0.05, 0.3), (10.0, 0.1))
+    hiss = grid.filter(np.random.default_rng(6).normal(0, 8, SCENE.shape), colour(grid.fy, grid.fx) ** 0.5)
+    seen = Observation.of(Patch((SCENE + hiss).astype(np.float32)), (1, 1))
+    white = Model(parse_blur("none"), parse_noise("gaussian:sigma=8"), parse_prior("tv:theta=0.1"))
+    true = replace(white, noise=replace(white.noise, colour=colour))
+    pilot = minimise(seen, true, SOLVERS["admm"]).field
+    unaware, aware = (seen.crop(refine(seen, model, pilot)) for model in (white, true))
+    assert gain(SCENE, unaware, aware) > 0.2
+    assert gain(SCENE, seen.crop(pilot), aware) > 0
+
+
 def star_field():
     random = np.random.default_rng(5)
     stars = np.zeros((96, 96))
@@ -141,8 +172,8 @@ def test_stars_are_no_worse_and_stay_above_the_floor():
 
 def test_resolved_sources_are_left_alone_with_a_note():
     plain, refined = (
-        restore(star_field()[1], "gaussian:width=1.5", prior="sparse", refine=refine)
-        for refine in (False, True)
+        restore(star_field()[1], "gaussian:width=1.5", prior="sparse", refine=asked)
+        for asked in (False, True)
     )
     np.testing.assert_array_equal(plain.image, refined.image)
     assert any("--refine" in note for note in refined.report["notes"])

@@ -16,7 +16,10 @@ _MEMBERS = 32  # 20 fit the noise; 48 cost half as much again for next to nothin
 _LANES = 64  # groups filtered together; their matrices fit the second-level cache
 _RANK_BITS = 9  # enough to number the (2·REACH + 1)² shifts
 _JITTER = 1e-6  # of a covariance's trace, which keeps it positive in float32
-_FRESH_MEAN = 0.3  # the noisy blocks' share in a group's mean; the rest is the pilot's
+# A group's mean moves this far from the pilot's towards the data's, and half as far where its spread is
+# _FLAT times the noise's. Flat groups must not follow: they would show the ghosts of an inexact PSF.
+_FRESH_MEAN = 0.6
+_FLAT = 0.3
 _LEAST_SPREAD = 0.1  # of the noise's, so that the weight of a flat group stays finite
 
 
@@ -73,9 +76,11 @@ def filter_groups(
     for first in range(0, len(groups), _LANES):
         batch, louder = groups[first : first + _LANES].T.copy(), loudness[first : first + _LANES]
         centred, sides = _gather(z, x, batch, offsets)
-        matrices, spread = _covariances(centred, noise, louder)
+        matrices, trace = _covariances(centred, noise, louder)
         _factorise(matrices)
-        weights = 1 / np.sqrt(louder * (spread / np.trace(noise) + float32(_LEAST_SPREAD) * louder))
+        spread = trace / (louder * np.trace(noise))
+        _recentre(sides, float32(_FRESH_MEAN) * spread / (spread + float32(_FLAT)))
+        weights = 1 / (louder * np.sqrt(spread + float32(_LEAST_SPREAD)))
         for k in range(_MEMBERS):
             _solve(matrices, sides[k])
             removed = noise @ sides[k]
@@ -101,22 +106,33 @@ def _gather(
     lanes = batch.shape[1]
     centred = np.empty((_AREA, _MEMBERS, lanes), np.float32)
     sides = np.empty((_MEMBERS, _AREA, lanes), np.float32)
-    clean_mean, noisy_mean = np.empty(lanes, np.float32), np.empty(lanes, np.float32)
-    share, fresh = float32(1 / _MEMBERS), float32(_FRESH_MEAN)
+    mean = np.empty(lanes, np.float32)
     for a in range(_AREA):
         x, z = pilot[offsets[a] :], noisy[offsets[a] :]
-        clean_mean[:] = noisy_mean[:] = 0
+        mean[:] = 0
         for k in range(_MEMBERS):
             for g in range(lanes):
                 centred[a, k, g], sides[k, a, g] = x[uint64(batch[k, g])], z[uint64(batch[k, g])]
             for g in range(lanes):
-                clean_mean[g] += share * centred[a, k, g]
-                noisy_mean[g] += share * sides[k, a, g]
+                mean[g] += float32(1 / _MEMBERS) * centred[a, k, g]
         for k in range(_MEMBERS):
             for g in range(lanes):
-                centred[a, k, g] -= clean_mean[g]
-                sides[k, a, g] -= clean_mean[g] + fresh * (noisy_mean[g] - clean_mean[g])
+                centred[a, k, g] -= mean[g]
+                sides[k, a, g] -= mean[g]
     return centred, sides
+
+
+@kernel
+def _recentre(sides: np.ndarray, shares: np.ndarray) -> None:
+    """Take this share of each group's mean out of its members."""
+    for a in range(_AREA):
+        drift = np.zeros_like(shares)
+        for k in range(_MEMBERS):
+            for g in range(shares.size):
+                drift[g] += float32(1 / _MEMBERS) * shares[g] * sides[k, a, g]
+        for k in range(_MEMBERS):
+            for g in range(shares.size):
+                sides[k, a, g] -= drift[g]
 
 
 @kernel
