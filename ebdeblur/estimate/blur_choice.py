@@ -31,10 +31,14 @@ _DIRECTED_FOOTPRINT = 1.1  # more along one direction: scenes and scanners have 
 _SCENE_SHARE = 0.25  # of the unexplained cost that a directed blur must gain, or the grain is the scene's
 _CAUTION = 1.0  # standard errors taken off a smooth blur's width: too wide rings, too narrow only softens
 _MOST_CAUTION = 0.2
-_STEEPEST_SCENE = 3.6  # spectral slope; sharp photographs stay below 3, shaken ones exceed 4
+_SHARP_SLOPE, _STEEPEST_SCENE = (
+    3.0,
+    3.6,
+)  # spectral slope; sharp photographs stay below 3, shaken ones exceed 4
 _SHALLOW_ZEROS = 0.3
 _PLAIN_ZEROS = 2.0  # px of standard deviation from which several zeros vouch for a family
 _SLIGHT = parse_blur("gaussian:width=1.5")
+_FAINT = parse_blur("gaussian:width=0.6..0.7")
 _SLOPE_BAND = (0.02, 0.3)
 _OVERVIEW_DEVIATION = 1.5  # px of the overview: a blur this wide is seen better there than in windows
 
@@ -90,20 +94,29 @@ def _choose(search: Search, blurs: Sequence[Blur], scale: int) -> list[Choice]:
 
 
 def _automatic(search: Search) -> Choice:
+    """The family with the best evidence, among those that nothing else in the picture speaks against."""
     fits = dict(zip(HANDICAPS, _rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
-    fits = {spec: fit for spec, fit in fits.items() if not _mimic(fit)}
-    favourite = _winner(search, fits)
-    edges = Edges(search.evidence, math.sqrt(search.reading.variance))
-    fits = {spec: fit for spec, fit in fits.items() if spec == "none" or edges.allow(fit.blur)}
+    sharp, favourite = fits["none"], _winner(search, fits)
+    slope, edges = _slope(search, sharp), Edges(search.evidence, math.sqrt(search.reading.variance))
+    fits = {
+        s: fit
+        for s, fit in fits.items()
+        if fit is sharp or (edges.allow(fit.blur) and not _mimic(fit, slope))
+    }
     plain = {spec: fit for spec, fit in fits.items() if spec == "gaussian:width" and _beyond_footprint(fit)}
-    modest = _winner(search, plain | {"none": fits["none"]})
-    best = _winner(search, fits)
+    modest, best = _winner(search, plain | {"none": sharp}), _winner(search, fits)
     if not _beyond_footprint(best):
         best = modest
-    soft = edges.allow(_SLIGHT)
-    vetoed = favourite.blur if soft and not edges.allow(favourite.blur) else None
-    unexplained = soft and not vetoed and _unexplained(search, best, fits["none"])
-    return Choice(search, modest if unexplained else best, unexplained=unexplained, vetoed=vetoed)
+    if not edges.allow(_SLIGHT):
+        return Choice(search, best)
+    if not (edges.allow(favourite.blur) or _mimic(favourite, slope)):
+        return Choice(search, best, vetoed=favourite.blur)
+    if _unexplained(search, best, sharp):
+        return Choice(search, modest, unexplained=True)
+    if best is sharp and _mimic(favourite, slope) and search.evidence.jpeg_table is not None:
+        # Rounding disguises a small blur, and merely smoothing such a picture would make it worse.
+        best = search.fit(_FAINT)
+    return Choice(search, best)
 
 
 def _unexplained(search: Search, best: Fit, sharp: Fit) -> bool:
@@ -128,8 +141,10 @@ def _beyond_footprint(fit: Fit) -> bool:
     return fit.blur.deviation() >= least
 
 
-def _mimic(fit: Fit) -> bool:
-    """One shallow dip in a spectrum is no sign of a sharp-edged kernel: scenes have them too."""
+def _mimic(fit: Fit, slope: float) -> bool:
+    """Shallow dips are no sign of a kernel if there is only one, or if the spectrum falls as a sharp one does."""
+    if fit.misfit > _SHALLOW_ZEROS / 3 and 0 < slope < _SHARP_SLOPE and not _directed(fit):
+        return True
     return fit.misfit > _SHALLOW_ZEROS and fit.blur.deviation() < _PLAIN_ZEROS
 
 

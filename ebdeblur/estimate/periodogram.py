@@ -11,7 +11,7 @@ from ebdeblur.numerics.fourier import Grid, laplacian
 
 _TAPERED_SHARE = 0.12  # of each side, at each end
 _LOWEST_CYCLES = 3  # across the frame; slower waves are mostly leakage from the mean
-_HIGHEST = 0.44  # cycles per pixel along either axis; resampling often leaves a notch beyond
+_HIGHEST = 0.44  # cycles per pixel along either axis; beyond, and in the corners, resampling leaves notches and peaks
 _HOLE_FADE = 9  # px over which the taper falls to zero around a large hole
 _FLOAT32_FLOOR = 1e-13  # of the mean power: anything weaker is rounding error
 
@@ -130,7 +130,7 @@ def _octaves(tapers: Sequence[np.ndarray], resolution: int) -> list[_Octave]:
         columns = _Axis(0, limit, resolution // 2, tapers[1])
         fy, fx = rows.centres[:, None], columns.centres[None, :]
         kept = np.hypot(fy * height, fx * width) >= _LOWEST_CYCLES
-        kept &= np.maximum(abs(fy), fx) <= _HIGHEST
+        kept &= (np.maximum(abs(fy), fx) <= _HIGHEST) & (np.hypot(fy, fx) <= 0.5)
         limit /= 2
         if not innermost:
             kept &= (fy < -limit) | (fy >= limit) | (fx >= limit)

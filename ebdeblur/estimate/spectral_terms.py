@@ -12,13 +12,18 @@ from ebdeblur.model.blurs import Box
 _PIVOT = 0.1  # the frequency at which the scene's level is stated
 _UNKNOWN = 30.0  # the spread of a term that the prior leaves to the data
 _CERTAIN = 1e-4
-SLOPE, SLOPE_SD = 2.4, 0.4
-CURVE_SD = 0.12
-BUMP_SD = 0.3
-SOFT, SOFT_SD = 0.1, 0.15
-ANG_SD = 0.25
-COLOUR_SD = 0.25
-ROLL_SD = 0.3
+
+# Priors, as (mean, spread), that sharp photographs bear out.
+_SLOPE = (2.4, 0.4)
+_FLAT_SLOPE = (0.5, 0.8)  # points have a flat spectrum, and so have squares once their own shape is taken out
+_CURVATURE = (0.0, 0.12)
+_FOOTPRINT = (0.1, 0.15)  # px²: a sharp picture's own softness, which a blur is measured beyond
+_BUMP = (0.0, 0.3)  # in any one octave
+_GRAIN = (0.0, 0.25)  # a preferred direction at some scales only
+_RIDGE = (0.3, 1.0)
+_NOISE_LEVEL = (0.0, 0.3)
+_ROLL_OFF = (0.0, 0.3)
+_NOISE_BUMP = (0.0, 0.25)
 
 Term = tuple[np.ndarray, float, float]  # its value in each cell, and its coefficient's prior mean and spread
 
@@ -45,25 +50,29 @@ class Terms:
 
 
 def scene_terms(cells: Periodogram, points: bool, square: float | None) -> Terms:
-    """A power law, bent a little, softened by the pixel's footprint, and stronger in some directions."""
+    """A power law, bent a little, softened by the pixel's footprint, and stronger in some directions.
+
+    `points` is for stars or spots, and `square` the side of the squares that the scene is made of, if any.
+    """
     radius = cells.radius.astype(np.float32)
     scale = np.log(np.sqrt(cells.laplacian) / np.float32(2 * math.pi * _PIVOT))
     angle = np.arctan2(cells.fy, cells.fx).astype(np.float32)
     terms: list[Term] = [
         (np.ones_like(scale), 0.0, _UNKNOWN),
-        (-scale, 0.5, 0.8) if points or square else (-scale, SLOPE, SLOPE_SD),
-        (-(scale**2), 0.0, CURVE_SD),
-        (-((2 * math.pi * radius) ** 2), SOFT, SOFT_SD),
+        (-scale, *(_FLAT_SLOPE if points or square else _SLOPE)),
+        (-(scale**2), *_CURVATURE),
+        (-((2 * math.pi * radius) ** 2), *_FOOTPRINT),
     ]
     octaves = np.log2(radius)
-    terms += [(np.exp(-((octaves - centre) ** 2)), 0.0, BUMP_SD) for centre in range(-7, 0)]
+    terms += [(np.exp(-((octaves - centre) ** 2)), *_BUMP) for centre in range(-7, 0)]
+    scales = [np.exp(-((octaves - centre) ** 2) / 3) for centre in (-5, -3, -1)]
     for order in (2, 4, 6, 8):
         for wave in (np.cos(order * angle), np.sin(order * angle)):
             terms.append((wave, 0.0, 1.2 / order))
             if order <= 4:
-                terms += [(wave * np.exp(-((octaves - c) ** 2) / 3), 0.0, ANG_SD) for c in (-5, -3, -1)]
+                terms += [(wave * weight, *_GRAIN) for weight in scales]
     # Upright and level edges are common, and put ridges on the axes.
-    terms += [(np.exp(-np.abs(f) / (0.05 * radius)), 0.3, 1.0) for f in (cells.fy, cells.fx)]
+    terms += [(np.exp(-np.abs(f) / (0.05 * radius)), *_RIDGE) for f in (cells.fy, cells.fx)]
     if square:
         gain, envelope = cells.gains(Box(values={"size": square}).kernel(), envelope=True)
         terms.append((np.log(gain + 0.002 * envelope), 1.0, 0.2))
@@ -72,9 +81,9 @@ def scene_terms(cells: Periodogram, points: bool, square: float | None) -> Terms
 
 def noise_terms(cells: Periodogram, expected: np.ndarray, coloured: bool) -> Terms:
     """A level about the `expected` spectrum and, if `coloured`, a roll-off such as demosaicing gives."""
-    terms: list[Term] = [(np.log(expected), 1.0, _CERTAIN), (np.ones_like(expected), 0.0, 0.3)]
+    terms: list[Term] = [(np.log(expected), 1.0, _CERTAIN), (np.ones_like(expected), *_NOISE_LEVEL)]
     if coloured:
-        terms.append((6 - cells.laplacian, 0.0, ROLL_SD))
+        terms.append((6 - cells.laplacian, *_ROLL_OFF))
         bumps = (np.exp(-(((cells.radius - centre) / 0.09) ** 2)) for centre in (0.1, 0.2, 0.3, 0.4, 0.5))
-        terms += [(bump, 0.0, COLOUR_SD) for bump in bumps]
+        terms += [(bump, *_NOISE_BUMP) for bump in bumps]
     return Terms.of(terms)

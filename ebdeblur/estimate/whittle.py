@@ -20,6 +20,7 @@ from ebdeblur.model.blurs import Blur
 
 _KEY_SPREAD = 1.0  # prior standard deviation of a blur's log size, or of its angle in radians
 _MISFIT, _MISFIT_SPREAD = 0.005, 1.5  # prior median of ε, and spread of its log
+_FAINT_GAIN = 1e-4
 _NO_MISFIT = 1e-8
 _WORST_MISFIT = 0.7  # beyond it a family with zeros could mimic any smooth blur
 _LONGEST_KEY_STEP = 0.3
@@ -83,7 +84,8 @@ class Whittle:
             # Begin with zeros as shallow as a real lens's; deep ones make a rugged likelihood.
             coefficients[-1] = math.log(0.05)
         gain = gains[0] + _misfit(coefficients) * gains[1:].sum(axis=0)
-        trust = signal / (signal + noise) * np.minimum(gain / gains[-1], 1)
+        # Where H all but vanishes, the data say nothing of the scene.
+        trust = signal / (signal + noise) * np.minimum(gain / (gains[-1] + _FAINT_GAIN), 1)
         coefficients[: self._split] = self.scene.regress(np.log(signal / gain), self._root_weight * trust)
         return self._evaluate(blur, coefficients, gains)
 

@@ -25,7 +25,7 @@ Streaks = Callable[[], list[tuple[float, float]]]  # finds the lengths and angle
 class Blur(Component):
     """To add a family: give `family`, `KEYS`, `reach` and `profile`, and list it in `BLURS`."""
 
-    OPTIONS: ClassVar = {"support": range(1, LARGEST_SUPPORT + 1)}
+    OPTIONS: ClassVar[Mapping[str, range | tuple[str, ...]]] = {"support": range(1, LARGEST_SUPPORT + 1)}
     label: ClassVar[str] = ""  # in plain words, if the family's name is not
     LENGTHS: ClassVar[tuple[str, ...]] = ("width",)  # the keys measured in pixels
     SPAN: ClassVar[float] = 4.0  # how many pixels a point is spread over, for each pixel of those keys
