@@ -38,6 +38,7 @@ _SHARP_SLOPE, _STEEPEST_SCENE = (
 _SHALLOW_ZEROS = 0.3
 _PLAIN_ZEROS = 2.0  # px of standard deviation from which several zeros vouch for a family
 _SLIGHT = parse_blur("gaussian:width=1.5")
+_HINT = 8.0  # nats
 _FAINT = parse_blur("gaussian:width=0.6..0.7")
 _SLOPE_BAND = (0.02, 0.3)
 _OVERVIEW_DEVIATION = 1.5  # px of the overview: a blur this wide is seen better there than in windows
@@ -98,22 +99,20 @@ def _automatic(search: Search) -> Choice:
     fits = dict(zip(HANDICAPS, _rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
     sharp, favourite = fits["none"], _winner(search, fits)
     slope, edges = _slope(search, sharp), Edges(search.evidence, math.sqrt(search.reading.variance))
-    fits = {
-        s: fit
-        for s, fit in fits.items()
-        if fit is sharp or (edges.allow(fit.blur) and not _mimic(fit, slope))
-    }
+    hinted = any(_mimic(fit, slope) and fit.evidence > sharp.evidence + _HINT for fit in fits.values())
+    fits = {spec: fit for spec, fit in fits.items() if not _mimic(fit, slope)}
+    fits = {spec: fit for spec, fit in fits.items() if fit is sharp or edges.allow(fit.blur)}
     plain = {spec: fit for spec, fit in fits.items() if spec == "gaussian:width" and _beyond_footprint(fit)}
     modest, best = _winner(search, plain | {"none": sharp}), _winner(search, fits)
     if not _beyond_footprint(best):
         best = modest
     if not edges.allow(_SLIGHT):
         return Choice(search, best)
-    if not (edges.allow(favourite.blur) or _mimic(favourite, slope)):
+    if not (edges.allow(favourite.blur) or favourite.misfit > _SHALLOW_ZEROS):
         return Choice(search, best, vetoed=favourite.blur)
     if _unexplained(search, best, sharp):
         return Choice(search, modest, unexplained=True)
-    if best is sharp and _mimic(favourite, slope) and search.evidence.jpeg_table is not None:
+    if best is sharp and hinted and search.evidence.jpeg_table is not None:
         # Rounding disguises a small blur, and merely smoothing such a picture would make it worse.
         best = search.fit(_FAINT)
     return Choice(search, best)

@@ -60,7 +60,7 @@ class Search:
     def fit(self, blur: Blur) -> Fit:
         """The best fit over the free keys: scan the family's starts, then climb from the best few."""
         if not blur.free:
-            return self._model.improve(self._model.start(blur, self._pilot))
+            return self._model.improve(self._model.start(blur, self._pilot), steps=15)
         guesses = [blur.guess(**start) for start in self._starts(blur)]
         scanned = [
             self._model.improve(self._model.start(guess, self._pilot), steps=1, move_blur=False)

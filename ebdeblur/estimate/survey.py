@@ -18,6 +18,11 @@ __all__ = ["Evidence", "Survey", "survey"]
 _PERIODIC_ROOM, _OPEN_ROOM = 1.1, 1.03
 _LEAST_SPAN = 3.0  # px of blur, without which it cannot tell σ at all
 _KEY_ROOM = 1.12
+_GROSS_MISFIT = 0.6
+_MISFIT = (
+    "the picture holds detail that this blur would have erased, so the result is smoothed; "
+    "check the blur's size, or leave it to be estimated"
+)
 _UNEXPLAINED = (
     "no blur family fits this picture (camera shake?), so little of its blur was undone; "
     "give the kernel with --psf"
@@ -43,10 +48,12 @@ def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
     if blur.unknown:
         (choice,) = choose(evidence, [blur])
         blur = _found(blur, choice)
+        warnings = [_UNEXPLAINED] if choice.unexplained else []
     else:
         search = Search(evidence, COARSE, known=blur)
         choice = Choice(search, simplest(search, search.fit(blur)))
-    warnings = [_UNEXPLAINED] if choice.unexplained else []
+        given = "spectrum" not in blur.source.values()
+        warnings = [_MISFIT] if given and choice.fit.misfit > _GROSS_MISFIT else []
     notes = [] if choice.vetoed is None else [_vetoed(choice.vetoed.magnified(choice.scale))]
     if sigma is not None:
         return Survey(blur, sigma, (sigma, sigma), None, notes, warnings)
