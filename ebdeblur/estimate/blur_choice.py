@@ -10,7 +10,8 @@ from ebdeblur.estimate.blur_search import Search
 from ebdeblur.estimate.edges import Edges
 from ebdeblur.estimate.evidence import Evidence
 from ebdeblur.estimate.whittle import Fit
-from ebdeblur.model.blurs import ANGLE, Auto, Blur, parse_blur
+from ebdeblur.model.blur import ANGLE
+from ebdeblur.model.blurs import Auto, Blur, parse_blur
 
 # What `auto` tries, with the nats by which each must win. At a tie the milder correction is the safer: a
 # disk undoes less than the Gaussian that resembles it, and a Moffat more.
@@ -29,18 +30,17 @@ _FOOTPRINT = 0.85  # px of standard deviation that a sharp picture's own pixels 
 _RIPPLED_FOOTPRINT = 0.9  # a smaller kernel has no zero in view to tell its family by
 _DIRECTED_FOOTPRINT = 1.1  # more along one direction: scenes and scanners have a grain
 _SCENE_SHARE = 0.25  # of the unexplained cost that a directed blur must gain, or the grain is the scene's
-_CAUTION = 1.0  # standard errors taken off a smooth blur's width: too wide rings, too narrow only softens
-_MOST_CAUTION = 0.2
-_SHARP_SLOPE, _STEEPEST_SCENE = (
-    3.0,
-    3.6,
-)  # spectral slope; sharp photographs stay below 3, shaken ones exceed 4
-_SHALLOW_ZEROS = 0.3
+_MOST_CAUTION = (
+    0.2  # a smooth blur loses a standard error, up to this: too wide rings, too narrow only softens
+)
+_SLOPE_BAND = (0.02, 0.3)  # cycles per pixel
+_SHARP_SLOPE = 3.0  # sharp photographs' spectra fall more slowly than this power of the frequency
+_STEEPEST_SCENE = 3.6  # and shaken ones' faster than 4
+_SHALLOW_ZEROS = 0.3  # a misfit that leaves only dips
 _PLAIN_ZEROS = 2.0  # px of standard deviation from which several zeros vouch for a family
-_SLIGHT = parse_blur("gaussian:width=1.5")
-_HINT = 8.0  # nats
+_SLIGHT = parse_blur("gaussian:width=1.5")  # a picture whose edges rule even this out is simply sharp
+_HINT = 8.0  # nats by which a rejected family must beat no blur to hint at `_FAINT`
 _FAINT = parse_blur("gaussian:width=0.6..0.7")
-_SLOPE_BAND = (0.02, 0.3)
 _OVERVIEW_DEVIATION = 1.5  # px of the overview: a blur this wide is seen better there than in windows
 
 
@@ -167,5 +167,5 @@ def cautious(choice: Choice) -> dict[str, float]:
     values = dict(blur.canonical().values)
     for key, error in zip(blur.free, choice.fit.key_errors, strict=True):
         if key.name in blur.LENGTHS and not blur.SHARP_EDGED:
-            values[key.name] *= math.exp(-min(_CAUTION * error, _MOST_CAUTION))
+            values[key.name] *= math.exp(-min(error, _MOST_CAUTION))
     return values
