@@ -15,9 +15,13 @@ _HOMES = {
     "restore": "pipeline.api",
     "estimate_parameters": "pipeline.api",
     "Result": "pipeline.api",
+    "select": "pipeline.select",
     "degrade": "pipeline.degrade",
     "blur_kernel": "pipeline.degrade",
     "sapg": "estimate.soul",
+    "sugar": "estimate.sugar_linear",
+    "Penalty": "estimate.sugar_linear",
+    "compare": "pipeline.compare",
     "unmix": "pipeline.unmix",
     "variational_bayes": "estimate.variational",
 }

@@ -27,7 +27,8 @@ _LEAST_COUNT = {
     "tile": 64,
     "solver_iterations": 1,
 }
-_MYULA_ONLY = ("myula_lambda", "myula_gamma", "theta_step", "noise_step", "blur_step")
+SAPG_ONLY = ("sampler", "update", "warm_up", "burn_in", "thinning")
+MYULA_ONLY = ("myula_lambda", "myula_gamma", "theta_step", "noise_step", "blur_step")
 
 Progress = Callable[[str, int, int | None], None]
 """Called with the stage's name, the steps done, and the most there can be (None if unknown)."""
@@ -80,12 +81,12 @@ class Settings:
             value = getattr(self, name)
             if value is not None:
                 require_count(flag(name), value, least)
-        for name in ("tolerance", "solver_tolerance", *_MYULA_ONLY):
+        for name in ("tolerance", "solver_tolerance", *MYULA_ONLY):
             value = getattr(self, name)
             if value is None or (value == 0 and name.endswith("tolerance")):
                 continue
             require_positive(flag(name), value)
-            if name in _MYULA_ONLY and self.sampler != "myula":
+            if name in MYULA_ONLY and self.sampler != "myula":
                 raise UsageError(f"{flag(name)} needs --sampler myula")
         if self.risk is not None and self.method != "sugar":
             raise UsageError("--risk needs --method sugar")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -61,7 +61,9 @@ class Schedule:
         iterations = settings.iterations or self.iterations
         burn_in = min(self.burn_in, self.burn_in * iterations // self.iterations + iterations // 8)
         given = {name: getattr(settings, name) for name in ("warm_up", "burn_in", "tolerance")}
-        chosen = {"burn_in": burn_in} | {name: value for name, value in given.items() if value is not None}
+        chosen: dict[str, Any] = {"burn_in": burn_in} | {
+            name: value for name, value in given.items() if value is not None
+        }
         return replace(self, iterations=iterations, **chosen)
 
 

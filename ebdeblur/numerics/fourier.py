@@ -53,7 +53,7 @@ class Grid:
         """H of a convolution whose centre is index n // 2. A kernel larger than the grid wraps around."""
         rows, columns = self._wrapped(kernel.shape)
         strip = np.zeros((kernel.shape[0], self.shape[1]), np.float32)
-        np.add.at(strip, (slice(None), columns), kernel.astype(np.float32))
+        np.add.at(strip.T, columns, kernel.T.astype(np.float32))
         spectrum = np.zeros(self.half_shape, np.complex64)
         for row, line in zip(rows, scipy.fft.rfft(strip), strict=True):
             spectrum[row] += line

@@ -147,7 +147,7 @@ def langevin_step(
             row_misfit += multiplicity[j] * w * _power(residual)
             xi[j] -= _times(h, xi[j] + _times(spread, g[j] - _times(c, x)))
             g[j] = _times(w, residual * np.conj(x))
-        misfit += row_misfit
+        misfit += float(row_misfit)
         for j in range(columns):
             index = i * columns + j
             xi[j] += _times(

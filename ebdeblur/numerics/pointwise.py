@@ -12,7 +12,7 @@ _TINY = float32(1e-30)
 
 
 @inline
-def _counts(status: int, prediction: float32, datum: float32) -> bool:
+def _counts(status: int, prediction: float32, datum: float32) -> np.bool_:
     return (status == OBSERVED) | ((status == CLIPPED) & (prediction < datum))
 
 
@@ -35,7 +35,7 @@ def power_cost(prediction: np.ndarray, data: np.ndarray, status: np.ndarray, squ
         for j in range(y.size):
             error = abs(p[j] - y[j]) if _counts(s[j], p[j], y[j]) else float32(0)
             row += error * error if squared else error
-        total += row
+        total += float(row)
     return total
 
 
@@ -94,7 +94,7 @@ def relax(state: np.ndarray, previous: np.ndarray, image: np.ndarray, relaxation
             gap = v[j] - z[j]
             s[j] += factor * gap
             row += gap * gap
-        total += row
+        total += float(row)
     return total
 
 
@@ -127,8 +127,8 @@ def absolute_split(
             s[j], v[j] = moved, moved - float32(2) * multiplier
             row_value += abs(moved - multiplier)
             row_residual += gap * gap
-        value += row_value
-        residual += row_residual
+        value += float(row_value)
+        residual += float(row_residual)
     return value, residual
 
 
@@ -150,8 +150,8 @@ def group_split(
                 gap = v[j] - kept[j] * s[j]
                 s[j] += factor * gap
                 row += gap * gap
-            residual += row
-        value += _kept_share(state, i, cut, kept)
+            residual += float(row)
+        value += float(_kept_share(state, i, cut, kept))
         for k in range(parts):
             v, s = image[k, i], state[k, i]
             for j in range(columns):
@@ -191,8 +191,8 @@ def smooth_absolute(
             g[j] = weight * value / length
             row_energy += length
             row_statistic += weight * value * value / length
-        energy += row_energy
-        statistic += row_statistic
+        energy += float(row_energy)
+        statistic += float(row_statistic)
     return energy, statistic
 
 
@@ -241,7 +241,7 @@ def fourier_step(
             x[j], v[j] = solved, datum - _times(share * w[j], residual)
             square = residual.real * residual.real + residual.imag * residual.imag
             row += multiplicity[j] * w[j] * (float32(1) - share * w[j]) * square
-        cost += row
+        cost += float(row)
     return cost / 2
 
 
@@ -265,5 +265,5 @@ def remember(last: np.ndarray, new: np.ndarray, weights: np.ndarray, multiplicit
             change = b[j] - a[j]
             row += multiplicity[j] * w[j] * (change.real * change.real + change.imag * change.imag)
             a[j] = b[j]
-        total += row
+        total += float(row)
     return total

@@ -59,8 +59,8 @@ def smooth_tv(x: np.ndarray, theta: float, smoothing: float, flux: np.ndarray) -
             down[j] *= weight * inverse
             row_energy += length
             row_statistic += square * inverse
-        energy += row_energy
-        statistic += row_statistic
+        energy += float(row_energy)
+        statistic += float(row_statistic)
     return energy, statistic
 
 
@@ -81,8 +81,8 @@ def huber(x: np.ndarray, theta: float, delta: float, flux: np.ndarray) -> tuple[
             capped = min(length, knee)
             row_energy += capped * (length - float32(0.5) * capped)
             row_inner += capped * capped
-        energy += row_energy
-        inner += row_inner
+        energy += float(row_energy)
+        inner += float(row_inner)
     return theta * energy / delta, -0.5 * theta * inner / delta
 
 
@@ -119,8 +119,8 @@ def huber_split(
             b += relax * dy
             reflection = float32(2) * _shrinkage(a, b, cut, least) - float32(1)
             first[j], second[j], across[j], down[j] = a, b, reflection * a, reflection * b
-        value += row_value
-        residual += row_residual
+        value += float(row_value)
+        residual += float(row_residual)
     return value / delta, residual
 
 
@@ -183,7 +183,7 @@ def smooth_tgv(
             fx[j], fy[j] = first * rx / length, first * ry / length
             row_energy += length
             row1 += square / length
-        energy += row_energy
-        statistic1 += row1
-        statistic2 += row2
+        energy += float(row_energy)
+        statistic1 += float(row1)
+        statistic2 += float(row2)
     return energy, statistic1, statistic2

@@ -58,8 +58,8 @@ def restore(
     >>> result = restore(blurred, blur="disk")  # doctest: +SKIP
     >>> result.image, result.report["blur"]["radius"]  # doctest: +SKIP
     """
-    model = {"blur": blur, "psf": psf, "prior": prior, "noise": noise, "boundary": boundary, "seed": seed}
-    return _run(array, solve=True, **model, **options)
+    options |= {"blur": blur, "psf": psf, "prior": prior, "noise": noise, "boundary": boundary, "seed": seed}
+    return _run(array, solve=True, **options)
 
 
 def estimate_parameters(array: np.ndarray, **options: Any) -> Result:
@@ -162,9 +162,9 @@ class _Run:
                 for out in (self._image, self._deviation)
             )
             assert image is not None
-            painter = Painter(group, [e.model for e in estimates], self._request, first, image, deviation)
-            self._outcomes.append(
-                painter.paint(self._request.settings.threads or usable_cores(), self._journal)
+            painter = Painter(
+                group, [e.model for e in estimates], self._request, first, image, deviation, self._journal
             )
+            self._outcomes.append(painter.paint(self._request.settings.threads or usable_cores()))
             self._seconds["solve"] += time.perf_counter() - started
         return [in_file_units(estimate, group.scale) for estimate in estimates]

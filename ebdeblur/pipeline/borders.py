@@ -8,13 +8,22 @@ _THINNEST = 2
 _DEPTH = 6  # lines inside the border against which its edge is judged
 
 
-def scene_region(pixels: np.ndarray) -> Region:
+def scene_region(pixels: np.ndarray, dead: np.ndarray | None) -> Region:
     """The rows and columns of (..., rows, columns, samples) that lie inside any blank border."""
-    rows, columns = (np.moveaxis(pixels, axis, 0) for axis in (-3, -2))
-    top, bottom, left, right = (_blank(lines) for lines in (rows, rows[::-1], columns, columns[::-1]))
-    if top + bottom >= len(rows) or left + right >= len(columns):
-        return slice(0, len(rows)), slice(0, len(columns))
-    return slice(top, len(rows) - bottom), slice(left, len(columns) - right)
+    rows, columns = pixels.shape[-3:-1]
+    counts = [_blank(lines) for lines in _from_each_edge(pixels)]
+    if dead is not None:  # dead lines are to be filled in, whatever they hold
+        counts = [
+            0 if lines[0].all() else count for count, lines in zip(counts, _from_each_edge(dead), strict=True)
+        ]
+    top, bottom, left, right = counts
+    if top + bottom >= rows or left + right >= columns:
+        return slice(0, rows), slice(0, columns)
+    return slice(top, rows - bottom), slice(left, columns - right)
+
+
+def _from_each_edge(pixels: np.ndarray) -> list[np.ndarray]:
+    return [np.moveaxis(pixels, axis, 0)[::step] for axis in (-3, -2) for step in (1, -1)]
 
 
 def _blank(lines: np.ndarray) -> int:

@@ -31,7 +31,7 @@ class ColourSpace:
         """One clipped sample makes the luminance a lower bound. The chroma is kept as seen."""
         if samples is None or self.rows is None:
             return None if samples is None else samples[channel]
-        return samples.any(axis=0) if channel == 0 else None
+        return np.logical_or.reduce(samples) if channel == 0 else None
 
 
 def _combined(weights: np.ndarray, planes: np.ndarray) -> np.ndarray:

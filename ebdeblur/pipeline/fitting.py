@@ -10,8 +10,9 @@ import numpy as np
 from ebdeblur.estimate.photon_noise import calibrate
 from ebdeblur.estimate.survey import Evidence, Survey, survey
 from ebdeblur.estimate.task import Estimate, Task
-from ebdeblur.model.blurs import Auto
+from ebdeblur.model.blurs import Auto, Blur
 from ebdeblur.model.model import Model
+from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Patch
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.request import Request
@@ -77,7 +78,7 @@ class Fitter:
             model = replace(model, blur=self._blur_to_refine(model, found))
         patches = self._patches(model, channel)
         if found is not None:
-            model = self._with_noise(model, found, patches)
+            model = replace(model, noise=self._noise_to_refine(model, found, patches))
         if not model.free:
             return Estimate(model)
 
@@ -91,34 +92,31 @@ class Fitter:
         self._diagnose(asked, estimate, channel)
         return replace(estimate, model=replace(estimate.model, blur=estimate.model.blur.canonical()))
 
-    def _blur_to_refine(self, model: Model, found: Survey) -> Any:
+    def _blur_to_refine(self, model: Model, found: Survey) -> Blur:
         if "blur" not in self.request.method.refines:
             return found.blur.settle("spectrum", **found.blur.values)
-        if self.request.settings.sampler == "myula" and not isinstance(model.blur, Auto):
+        if self._by_recipe and not isinstance(model.blur, Auto):
             return model.blur.guess(**found.blur.values)  # the papers leave everything to SAPG
         return found.blur
 
-    def _with_noise(self, model: Model, found: Survey, patches: list[Patch]) -> Model:
-        noise = model.noise
-        if noise.SPREAD is None:
-            return replace(model, noise=calibrate(noise, patches, found.sigma) if noise.free else noise)
+    def _noise_to_refine(self, model: Model, found: Survey, patches: list[Patch]) -> Noise:
+        noise, key = model.noise, model.noise.SPREAD
         if not noise.free:
-            return model
-        start, (low, high) = noise.spread_for(found.sigma), map(noise.spread_for, found.sigma_bounds)
-        noise = noise.guess(**{noise.SPREAD: start})
-        assert noise.SPREAD is not None
-        if self.request.settings.sampler == "myula" and model.blur.size() > 1:
-            return replace(model, noise=noise)
-        if noise.GAUSSIAN and self.request.settings.sampler != "myula":
+            return noise
+        if key is None:
+            return calibrate(noise, patches, found.sigma)
+        start, low, high = map(noise.spread_for, (found.sigma, *found.sigma_bounds))
+        noise = noise.guess(**{key: start})
+        blurred = model.blur.size() > 1  # without a blur, SAPG would take the noise for detail
+        if self._by_recipe and blurred:
+            return noise
+        if noise.GAUSSIAN and not self._by_recipe:
             noise = replace(noise, colour=found.colour)
-        elif model.blur.size() > 1:
-            low = low / _ROBUST_ROOM
-        assert noise.SPREAD is not None
+        elif blurred:
+            low /= _ROBUST_ROOM
         if low < high and "noise" in self.request.method.refines:
-            noise = noise.narrow(**{noise.SPREAD: (low, high)})
-        else:
-            noise = noise.settle("spectrum", **{noise.SPREAD: start})
-        return replace(model, noise=noise)
+            return noise.narrow(**{key: (low, high)})
+        return noise.settle("spectrum", **{key: start})
 
     def _patches(self, model: Model, channel: int) -> list[Patch]:
         side = self.request.settings.window or model.prior.WINDOW

@@ -8,6 +8,7 @@ import numpy as np
 from ebdeblur.errors import InputError
 from ebdeblur.pipeline import colour
 from ebdeblur.pipeline.borders import scene_region
+from ebdeblur.pipeline.jpeg_traces import traced_tables
 from ebdeblur.pipeline.request import Request
 from ebdeblur.pipeline.scene import Group, Region, arranged, checked_axes, working_units
 
@@ -35,7 +36,7 @@ class Source:
         jpeg_tables: tuple[np.ndarray, ...] | None = None,
         saturation: float | None = None,
     ) -> "Source":
-        hidden = np.ma.getmask(array)
+        hidden = np.asarray(np.ma.getmask(array))
         array = np.asarray(array)
         axes = checked_axes(array, axes)
         dead = None if mask is None else _broadcast_mask(np.asarray(mask) != 0, array.shape, axes)
@@ -43,20 +44,23 @@ class Source:
             dead = hidden if dead is None else dead | hidden
         if saturation is None and array.dtype.kind in "ui":
             saturation = float(np.iinfo(array.dtype).max)
+        if jpeg_tables is None and array.dtype == np.uint8:
+            planes = arranged(array, axes)
+            jpeg_tables = traced_tables(planes[(0,) * (planes.ndim - 3)])
         return cls(array, axes, dead, jpeg_tables, saturation)
 
     def groups(self, request: Request) -> list[tuple[Group, Region]]:
         """Each group, and the part of the frame that it covers."""
         periodic, white = request.settings.boundary == "periodic", self._white(request)
         model = request.models[0]
-        centred = model.noise.ADDITIVE and model.prior.SHIFT_INVARIANT and math.isinf(model.floor)
+        centred = model.noise.ADDITIVE and not model.prior.POINT_SOURCES and math.isinf(model.floor)
         found = []
         for index, pixels in enumerate(arranged(self.array, self.axes)):
+            dead = None if self.dead is None else arranged(self.dead, self.axes)[index]
             whole = slice(0, pixels.shape[-3]), slice(0, pixels.shape[-2])
-            region = whole if periodic else scene_region(pixels)
+            region = whole if periodic else scene_region(pixels, dead)
             inside = (..., *region, slice(None))
-            pixels = pixels[inside]
-            dead = None if self.dead is None else arranged(self.dead, self.axes)[index][inside]
+            pixels, dead = pixels[inside], None if dead is None else dead[inside]
             mean, scale = working_units(pixels, dead, white)
             space = self._space(request, mixed=centred and model.noise.GAUSSIAN)
             offset = mean if centred else np.zeros_like(mean)

@@ -16,7 +16,7 @@ from ebdeblur.model.psf import prepare_psf
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.pipeline.methods import METHODS, Method
 from ebdeblur.pipeline.stored import stored_parts
-from ebdeblur.settings import Settings, flag
+from ebdeblur.settings import SAPG_ONLY, Settings, flag
 
 _DEFAULTS = Settings()
 
@@ -43,7 +43,8 @@ class Request:
 
 
 def check(settings: Settings) -> Request:
-    blur, notes = parse_blur(settings.blur), []
+    blur = parse_blur(settings.blur)
+    notes: list[str] = []
     if settings.psf is not None:
         weights, notes = prepare_psf(settings.psf)
         blur = Measured(weights=weights)
@@ -95,7 +96,7 @@ def _conflict(request: Request, model: Model) -> str | None:
     if isinstance(earlier, Mapping) and earlier.get("linear", settings.linear) != settings.linear:
         return "--linear must be as in the run that wrote --params, whose estimates depend on it"
     if method != "sapg":
-        for name in ("sampler", "update", "warm_up", "burn_in", "thinning"):
+        for name in SAPG_ONLY:
             if getattr(settings, name) != getattr(_DEFAULTS, name):
                 return f"{flag(name)} belongs to --method sapg, not {method}"
         return request.method.refuse(model, settings)

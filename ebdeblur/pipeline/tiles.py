@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ebdeblur.estimate.backdrop import backdrop_level
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation, Patch
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.methods import Restored
 from ebdeblur.pipeline.request import Request
 from ebdeblur.pipeline.scene import Group, Region
-from ebdeblur.solve.refine import refine, why_not_refined
+from ebdeblur.solve.refine import refine
 
 _UNTILED_PIXELS = 1100**2
 _TILE_SIDE = 640  # its arrays stay in the cache
@@ -74,11 +75,15 @@ class Painter:
     first: int  # the number of the group's first channel
     image: np.ndarray
     deviation: np.ndarray | None
+    journal: Journal
 
-    def paint(self, threads: int, journal: Journal) -> Outcome:
+    def paint(self, threads: int) -> Outcome:
+        journal = self.journal
         tiles = tiling(self.group, self.models[0].blur.size(), self.request.settings.tile)
-        if self.request.settings.refine and (reason := why_not_refined(self.models[0])):
-            journal.note(reason)
+        if self.request.settings.refine and self.models[0].prior.POINT_SOURCES:
+            journal.note(
+                "--refine is skipped: its blocks would spread the sources that this prior has resolved"
+            )
         journal.progress("solve", 0, len(tiles))
         done: list[list[Restored]] = []
         pool = ThreadPoolExecutor(threads)
@@ -93,9 +98,8 @@ class Painter:
         finally:
             pool.shutdown(cancel_futures=True)
         for channel, by_tile in enumerate(zip(*done, strict=True)):
-            for row in max(
-                (restored.rows for restored in by_tile), key=len
-            ):  # the slowest tile speaks for all
+            slowest = max((restored.rows for restored in by_tile), key=len)  # it speaks for all
+            for row in slowest:
                 journal.add(self.first + channel, "solve", row)
         everything = list(itertools.chain(*done))
         sizes = [r.effective_sample_size for r in everything if r.effective_sample_size is not None]
@@ -120,8 +124,21 @@ class Painter:
     def _channel(self, patch: Patch, channel: int, tile_number: int, helper: Executor | None) -> Restored:
         model, settings = self.models[channel], self.request.settings
         seen = Observation.of(patch, model.blur.kernel().shape)
+        if self._may_have_backdrop(channel) and (level := backdrop_level(seen, model.noise)) is not None:
+            model = replace(model, floor=max(model.floor, level))
+            self.journal.note(
+                "the scene is kept from dipping under its dark background, against rings; "
+                "give theta in --prior for the plain MAP"
+            )
         random = np.random.default_rng([settings.seed, self.first + channel, tile_number, 1])
         restored = self.request.method.restore(seen, model, settings, random, helper)
-        if settings.refine and not why_not_refined(model):
+        if settings.refine and not model.prior.POINT_SOURCES:
             return replace(restored, field=refine(seen, model, restored.field))
         return restored
+
+    def _may_have_backdrop(self, channel: int) -> bool:
+        """Only a deblurred brightness rings, and a user who gives θ has asked for the MAP as it is."""
+        model = self.models[channel]
+        brightness = channel == 0 or self.group.space.rows is None
+        plain = model.prior.POINT_SOURCES or set(model.prior.source.values()) == {"given"}
+        return brightness and model.blur.size() > 1 and not plain

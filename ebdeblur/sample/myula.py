@@ -10,7 +10,7 @@ from ebdeblur.sample.base import Draw, Transfer, likelihood_slope
 
 
 class MyulaSampler:
-    """X ← X − γ∇f(X) − γ(X − prox(X))/λ + √(2γ)·Z. With `prior_only`, f is left out."""
+    """X ← X − γ∇f(X) − γ(X − prox(X))/λ + √(2γ)·Z, from X = y. With `prior_only`, f is left out."""
 
     def __init__(
         self,
@@ -19,10 +19,9 @@ class MyulaSampler:
         random: np.random.Generator,
         smoothing: float,
         step: float,
-        start: np.ndarray,
         prior_only: bool = False,
     ) -> None:
-        self.image = self._next = start
+        self.image = self._next = seen.data
         self._seen, self._random, self._prior_only = seen, random, prior_only
         self._smoothing, self._step = smoothing, step
         self._transfer = Transfer(seen)

@@ -16,6 +16,8 @@ STEP = 0.3  # h; at 0.5 θ comes out up to 14 % low
 _REFILL_EVERY = 4  # a Gibbs step is valid at any rate, and this one costs a second FFT pair
 _STEEPEST = 4.0  # the most curvature, relative to the twin's, that a step of this size stands
 
+_Twin = tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray, float, np.ndarray]
+
 
 class PriorSampler:
     """Samples the prior alone, for algorithm 3: the data pin the mean to zero and say nothing else."""
@@ -43,11 +45,11 @@ class PriorSampler:
         langevin.white_spectrum(langevin.new_key(self._random), self._grid.multiplicity, spectrum)
         return spectrum
 
-    def _twin(self, model: Model, transfer: np.ndarray, weight: float) -> tuple:
+    def _twin(self, model: Model, transfer: np.ndarray, weight: float) -> _Twin:
         """The arguments that every Fourier kernel starts with."""
         return (self._whitened, transfer, self._data, weight, self._weights, *model.prior.twin(self._grid))
 
-    def _move(self, model: Model, twin: tuple) -> tuple[float, np.ndarray]:
+    def _move(self, model: Model, twin: _Twin) -> tuple[float, np.ndarray]:
         """Step from the state in `_spectrum`. Returns its Gaussian misfit and cross spectrum."""
         self.image = self._grid.inverse(self._spectrum, destroy=True)
         force = self._grid.forward(self._potential.gradient(self.image, model.prior))

@@ -12,7 +12,6 @@ from scipy.ndimage import uniform_filter
 
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation
-from ebdeblur.model.priors.sparse import Sparse
 from ebdeblur.numerics.blocks import REACH, SIDE, filter_groups, similar_blocks
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.numerics.pointwise import CLIPPED, OBSERVED
@@ -28,13 +27,6 @@ _OUTLIER = 3.0  # standard deviations past which a residual under heavy-tailed n
 _LEAST_INLIER_POWER = 0.12  # of the model's variance
 _LEVELS = 65  # at which a noise that depends on the signal is tabulated
 _MARGIN = REACH + 2 * SIDE
-
-
-def why_not_refined(model: Model) -> str | None:
-    """Blocks would spread the sources that a sparse prior has resolved, and its error would grow."""
-    if isinstance(model.prior, Sparse):
-        return "--refine is skipped: the sparse prior already gives each pixel its own Wiener gain"
-    return None
 
 
 def refine(seen: Observation, model: Model, pilot: np.ndarray) -> np.ndarray:

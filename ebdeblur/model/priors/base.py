@@ -49,8 +49,11 @@ class Prior(Component):
     WINDOW: ClassVar[int | None] = None
     """The side of the patch to estimate on, for a prior too costly to sample whole."""
 
-    SHIFT_INVARIANT: ClassVar[bool] = True
-    """Whether the picture's mean may be taken out before the prior sees it."""
+    POINT_SOURCES: ClassVar[bool] = False
+    """Whether it describes the pixels themselves, which must then not be centred, mixed or refined."""
+
+    PUBLISHED: ClassVar[bool] = False
+    """Whether the papers give MYULA settings for it."""
 
     def typical(self) -> dict[str, float]:
         """Values that suit a picture whose pixels differ by about 1. Estimates start from a rescaling of them."""

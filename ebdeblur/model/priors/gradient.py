@@ -56,6 +56,7 @@ class TotalVariation(GradientPrior):
 
     family = "tv"
     KEYS = (Key("theta", unit=-1),)
+    PUBLISHED = True
 
     def as_huber(self) -> tuple[float, float]:
         return self["theta"], _SHARP

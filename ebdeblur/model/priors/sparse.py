@@ -18,4 +18,4 @@ class Sparse(Prior):
     KEYS = (Key("nu", *NU_SPAN), Key("scale", unit=1))
     METHODS = ("variational",)
     WINDOW = 256
-    SHIFT_INVARIANT = False
+    POINT_SOURCES = True

@@ -11,7 +11,7 @@ from ebdeblur.numerics import pointwise, stencils
 from ebdeblur.numerics.fourier import Grid
 
 _INNER_STEPS = 20  # on w for each step on x, from the last w
-_LARGEST_RATIO = 4.0
+_ROOM = 5.0
 
 
 class GeneralisedVariation(Prior):
@@ -25,13 +25,13 @@ class GeneralisedVariation(Prior):
     WINDOW = 256
 
     def limits(self) -> dict[str, tuple[float, float]]:
-        # Far from θ₁, θ₂ makes the prior pure TV or pure Hessian, and no longer matters.
-        return {
-            name: (self[name] / _LARGEST_RATIO, self[name] * _LARGEST_RATIO) for name in ("theta1", "theta2")
-        }
+        # Once θ₂ passes θ₁ the prior is TV in all but name, and the likelihood has a plateau that θ₂ never leaves.
+        first, second = self["theta1"], self["theta2"]
+        return {"theta1": (first / _ROOM, first * _ROOM), "theta2": (second / _ROOM, second)}
 
     def remark_on_bound(self, name: str) -> str | None:
-        return f"{name} ended on its bound: one of TGV's two terms is enough for this picture"
+        nearer = "TV" if self["theta2"] > self["theta1"] / 2 else "a penalty on curvature alone"
+        return f"{name} ended on its bound: for this picture TGV is close to {nearer}"
 
     def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
         return TV_STIFFNESS * self["theta1"] ** 2, _eliminated(

@@ -77,6 +77,7 @@ class WaveletSynthesis(WaveletPrior):
     """x = Ψu and g = ‖u‖₁: Laplace coefficients, each level homogeneous on its own (thesis algorithm 2)."""
 
     family = "wavelet"
+    PUBLISHED = True
     METHODS = ("sapg", "discrepancy", "hierarchical")
     OPTIONS: ClassVar = {
         **WaveletPrior.OPTIONS,

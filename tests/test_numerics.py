@@ -1,0 +1,109 @@
+"""The compiled kernels and the FFT geometry, against NumPy and SciPy written the slow way."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.ndimage
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scenes import differences, differences_adjoint
+
+from ebdeblur.numerics import langevin, stencils
+from ebdeblur.numerics.fourier import Grid
+from ebdeblur.numerics.haar import Basis, Frame, band_gains
+from ebdeblur.numerics.kriging import bridge_rim, krige, solve_toeplitz
+
+quick = settings(max_examples=15, derandomize=True, deadline=None)
+shapes = st.tuples(st.integers(3, 24), st.integers(3, 24))
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape).astype(np.float32)
+
+
+@quick
+@given(shapes, st.tuples(st.integers(1, 9), st.integers(1, 9)))
+def test_transfer_convolves_about_the_centre_and_has_its_adjoint(shape, kernel_shape):
+    grid, x, kernel = Grid(shape), noise(*shape), noise(*kernel_shape, seed=1)
+    centre = np.array(kernel_shape) // 2
+    expected = sum(
+        weight * np.roll(x, np.array(at) - centre, (0, 1)) for at, weight in np.ndenumerate(kernel)
+    )
+    np.testing.assert_allclose(grid.filter(x, grid.transfer(kernel)), expected, atol=1e-4)
+
+    other = noise(*shape, seed=2)
+    cross = grid.transfer_adjoint(grid.forward(other) * np.conj(grid.forward(x)), kernel_shape)
+    assert np.sum(cross * kernel) == pytest.approx(np.sum(other * expected), abs=2e-3)
+
+
+@quick
+@given(shapes)
+def test_gradient_and_its_adjoint(shape):
+    x, p = noise(*shape), noise(2, *shape, seed=1)
+    field, back = np.empty_like(p), np.empty_like(x)
+    stencils.gradient(x, field)
+    stencils.gradient_adjoint(p, 2.0, back)
+    np.testing.assert_allclose(field, differences(x), atol=1e-6)
+    assert np.sum(back * x) == pytest.approx(2 * np.sum(p * field), abs=1e-3)
+    np.testing.assert_allclose(
+        Grid(shape).filter(x, Grid(shape).laplacian), differences_adjoint(field), atol=1e-4
+    )
+
+
+@quick
+@given(shapes, st.integers(1, 5), st.sampled_from([Frame, Basis]))
+def test_haar_synthesis_is_the_adjoint_and_the_inverse(shape, levels, kind):
+    transform, x = kind(shape, levels), noise(*shape)
+    coefficients, back = transform.zeros(), np.empty_like(x)
+    transform.analyse(x, coefficients)
+    transform.synthesise(coefficients, back)
+    np.testing.assert_allclose(back, x, atol=1e-5)
+    other = noise(*coefficients.shape, seed=1)
+    transform.synthesise(other, back)
+    assert np.sum(back * x) == pytest.approx(np.sum(other * coefficients), abs=1e-3)
+
+
+def test_band_gains_are_the_energies_of_the_bands():
+    frame, grid, x = Frame((32, 20), 3), Grid((32, 20)), noise(32, 20)
+    coefficients = frame.zeros()
+    frame.analyse(x, coefficients)
+    power = np.abs(grid.forward(x)) ** 2 * grid.multiplicity
+    expected = [np.sum(band**2) for band in frame.bands(coefficients)]
+    np.testing.assert_allclose((band_gains((32, 20), 3) * power).sum(axis=(1, 2)), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(6, 8), (7, 5)])
+def test_spectral_noise_is_white_with_unit_variance(shape):
+    grid, random = Grid(shape), np.random.default_rng(0)
+    spectrum, fields = np.empty(grid.half_shape, np.complex64), []
+    for _ in range(4000):
+        langevin.white_spectrum(langevin.new_key(random), grid.multiplicity, spectrum)
+        fields.append(grid.inverse(spectrum).ravel())
+    np.testing.assert_allclose(np.cov(np.array(fields).T), np.eye(grid.size), atol=0.09)
+
+
+def test_levinson_solves_hermitian_toeplitz_systems():
+    lags = np.fft.ifft(np.random.default_rng(0).uniform(0.1, 2, (3, 40)))[:, :9].copy()
+    sides = (noise(3, 9) + 1j * noise(3, 9, seed=1)).astype(complex)
+    expected = [
+        np.linalg.solve(scipy.linalg.toeplitz(lag), side) for lag, side in zip(lags, sides, strict=True)
+    ]
+    np.testing.assert_allclose(solve_toeplitz(lags, sides), expected, atol=1e-9)
+
+
+def test_kriging_finds_the_conditional_mean():
+    grid, frame = Grid((20, 18)), (14, 13)
+    precision = grid.laplacian**2 * 400
+    unknown = np.ones(grid.shape, bool)
+    unknown[:14, :13] = False
+    unknown[5:8, 4:6] = True
+    field = bridge_rim(scipy.ndimage.gaussian_filter(noise(*frame), 1.5) * 10, grid.shape)
+    matrix = np.array(
+        [grid.filter(unit.reshape(grid.shape), precision).ravel() for unit in np.eye(grid.size)]
+    )
+    hidden = unknown.ravel()
+    expected = -np.linalg.solve(
+        matrix[hidden][:, hidden], matrix[hidden][:, ~hidden] @ field.ravel()[~hidden]
+    )
+    krige(field, unknown, frame, grid, precision)
+    np.testing.assert_allclose(field[unknown], expected, atol=0.02)
