@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ebdeblur.files import atomic
 from ebdeblur.pipeline.compare import ORACLE, Comparison
@@ -18,7 +19,8 @@ def draw_comparison(path: str | Path, comparison: Comparison) -> None:
     """Write a PNG."""
     report = comparison.report
     figure = Figure(figsize=(13, 5.2), layout="constrained")
-    left, right = map(figure.add_subfigure, figure.add_gridspec(1, 2, width_ratios=(5, 7)))
+    halves = figure.add_gridspec(1, 2, width_ratios=(5, 7))
+    left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     _draw_curve(left.add_subplot(), report)
 
     planes = {name: _first_plane(image, comparison.axes) for name, image in comparison.images.items()}
@@ -42,6 +44,7 @@ def _draw_curve(axes: Any, report: dict[str, Any]) -> None:
             style = {"marker": "*", "markersize": 19, "color": "black", "fillstyle": "none"}
         axes.plot(row["theta"], row["mse_db"], linestyle="", label=row["method"], **style)
     axes.set(xlabel=report["key"], ylabel="mean squared error (dB)", title=f"{report['prior']} prior")
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
     axes.grid(alpha=0.3, which="both")
     axes.legend()
 
