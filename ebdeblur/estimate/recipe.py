@@ -28,7 +28,7 @@ class _Recipe:
     """Step sizes are c·n^−0.8/d."""
 
     schedule: Schedule
-    stages: int  # with σ unknown, each stage starts afresh, with λ and γ from the last one's σ
+    stages: int  # with σ unknown, each stage starts afresh from the last one's σ, which sets λ and γ
     theta_step: float
     noise_step: float
     blur_step: float
@@ -73,6 +73,7 @@ def follow_recipe(task: Task, observations: list[Observation]) -> tuple[Ascent, 
                 chain.recorder(task),
             )
         quietest = model.at(chain.named(ascent.theta)).noise
+        model = replace(model, noise=quietest)
     return ascent, chain
 
 

@@ -20,7 +20,7 @@ from ebdeblur.pipeline.scene import Group
 from ebdeblur.pipeline.windows import Scout
 
 _SURVEY_SIDE, _SURVEY_PIXELS = 512, 1 << 20
-_WINDOW_SIDE, _WINDOW_PIXELS = 256, 300_000  # four windows, or the whole of a picture of about their area
+_WINDOWS = 4.6  # four, or the whole of a picture of about their area
 _KERNELS_PER_WINDOW = 4
 _ROBUST_ROOM = 30.0  # outliers inflate the spectrum's noise level far above a robust noise's scale
 _ON_BOUND = 0.005
@@ -119,12 +119,11 @@ class Fitter:
         return noise.settle("spectrum", **{key: start})
 
     def _patches(self, model: Model, channel: int) -> list[Patch]:
-        side = self.request.settings.window or model.prior.WINDOW
-        if side is not None and self.request.settings.window:
-            return self.scout.windows(channel, side, side * side)
-        pixels = side * side if side else _WINDOW_PIXELS
-        side = max(side or _WINDOW_SIDE, _KERNELS_PER_WINDOW * math.ceil(model.blur.size() / 32) * 32)
-        return self.scout.windows(channel, side, max(pixels, side * side))
+        given = self.request.settings.window
+        if given:
+            return self.scout.windows(channel, given, given * given)
+        side = max(model.prior.WINDOW, _KERNELS_PER_WINDOW * math.ceil(model.blur.size() / 32) * 32)
+        return self.scout.windows(channel, side, max(int(_WINDOWS * model.prior.WINDOW**2), side * side))
 
     def _diagnose(self, asked: Model, estimate: Estimate, channel: int) -> None:
         self.journal.warn(*estimate.warnings)

@@ -46,8 +46,8 @@ class Prior(Component):
     PATIENCE: ClassVar[int] = 1
     """How many times TV's iterations its chain and its solver may need."""
 
-    WINDOW: ClassVar[int | None] = None
-    """The side of the patch to estimate on, for a prior too costly to sample whole."""
+    WINDOW: ClassVar[int] = 256
+    """The side of the few windows that a large picture is estimated on."""
 
     POINT_SOURCES: ClassVar[bool] = False
     """Whether it describes the pixels themselves, which must then not be centred, mixed or refined."""

@@ -17,5 +17,4 @@ class Sparse(Prior):
     family = "sparse"
     KEYS = (Key("nu", *NU_SPAN), Key("scale", unit=1))
     METHODS = ("variational",)
-    WINDOW = 256
     POINT_SOURCES = True

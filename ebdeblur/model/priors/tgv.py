@@ -22,7 +22,7 @@ class GeneralisedVariation(Prior):
     KEYS = (Key("theta1", unit=-1), Key("theta2", unit=-1))
     SAMPLERS = ("preconditioned",)
     PATIENCE: ClassVar[int] = 3
-    WINDOW = 256
+    WINDOW = 176
 
     def limits(self) -> dict[str, tuple[float, float]]:
         # Once θ₂ passes θ₁ the prior is TV in all but name, and the likelihood has a plateau that θ₂ never leaves.

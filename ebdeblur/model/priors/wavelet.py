@@ -144,7 +144,7 @@ class WaveletAnalysis(WaveletPrior):
     DEFAULT_WEIGHTS = "per-level"
     SAMPLERS = ("preconditioned",)
     PATIENCE: ClassVar[int] = 3
-    WINDOW = 256
+    WINDOW = 176
 
     def typical(self) -> dict[str, float]:
         return {
