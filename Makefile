@@ -49,8 +49,9 @@ format: $(READY)-dev ## lay the code out
 man: $(READY) ## write the man pages from the help
 	$(PYTHON) man/generate.py
 
-bench: $(READY)-bench ## measure speed against other tools, as ratios; ARGS go to the benchmark
-	$(PYTHON) -m benchmarks.speed $(ARGS)
+bench: $(READY)-bench ## measure speed against other tools, as ratios
+	$(PYTHON) -m benchmarks.speed
+	$(PYTHON) -m benchmarks.scale
 
 dist: $(READY)-dev ## build the sdist and the wheel into dist/
 	$(PYTHON) -m build

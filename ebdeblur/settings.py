@@ -48,7 +48,7 @@ class Settings:
     solver: str = "admm"
     update: str = "gradient"
     risk: str | None = None  # what SUGAR minimises
-    refine: bool = False
+    refine: bool | None = None  # on for Poisson noise unless θ is given
     uncertainty: bool = False
     nonnegative: bool = False
     linear: bool = False

@@ -70,7 +70,12 @@ SETTINGS = [
     _setting("solver", METHOD, "Both reach the same minimiser."),
     _setting("update", METHOD, "SAPG's step: along the gradient, or the exact maximiser."),
     _setting("risk", METHOD, "What --method sugar minimises."),
-    _setting("refine", METHOD, "Add an empirical Wiener stage after the MAP, for the lowest error.", bool),
+    _setting(
+        "refine",
+        METHOD,
+        "Add an empirical Wiener stage after the MAP, for the lowest error. Default: only for Poisson noise.",
+        bool,
+    ),
     _setting("seed", METHOD, "The same seed gives the same pixels.", int),
     _setting("warm_up", _ITERATIONS, "Sampler steps before the parameters move.", int),
     _setting("burn_in", _ITERATIONS, "SAPG iterations left out of the average.", int),

@@ -1,6 +1,7 @@
 """Maximum marginal likelihood on the fast path: SAPG over the preconditioned sampler, with no step to tune."""
 
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
@@ -36,12 +37,14 @@ def maximise_marginal_likelihood(task: Task) -> Estimate:
 def _climb(task: Task, observations: list[Observation]) -> tuple[Ascent, ImageChain]:
     model, settings = with_started_prior(task.model, observations), task.settings
     two_chains = needs_prior_chain(model, observations[0])
+    streams = [np.random.default_rng(seed) for seed in task.random.integers(2**63, size=len(observations))]
     chain = ImageChain(
         model,
         observations,
-        [PreconditionedSampler(seen, model, task.random) for seen in observations],
+        list(task.each(PreconditionedSampler, observations, repeat(model), streams)),
         PriorSampler(observations[0].grid, model, task.random) if two_chains else None,
         settings.thinning or 1,
+        task.each,
     )
     newton = _Newton(chain, observations, exact=settings.update == "exact")
     patience = model.prior.PATIENCE * (2 if model.blur.free or not model.noise.GAUSSIAN else 1)

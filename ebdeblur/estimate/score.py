@@ -1,5 +1,6 @@
 """The score of the marginal likelihood by Fisher's identity, from one step of each chain."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class ImageChain:
         samplers: list[Sampler],
         prior_sampler: Sampler | None = None,
         thinning: int = 1,
+        each: Callable[..., Iterator[Any]] = map,
     ) -> None:
         self.model, self.keys = model, model.free
         self.size = sum(seen.grid.size for seen in observations)
@@ -32,7 +34,7 @@ class ImageChain:
             len(self.keys)
         )  # the part of each score that does not depend on the posterior
         self._grids, self._samplers = [seen.grid for seen in observations], samplers
-        self._prior_sampler, self._thinning = prior_sampler, thinning
+        self._prior_sampler, self._thinning, self._each = prior_sampler, thinning, each
         self._diagnostics: dict[str, float] = {}
 
     @property
@@ -49,7 +51,7 @@ class ImageChain:
 
     def advance(self, values: np.ndarray) -> np.ndarray:
         model = self.model = self.model.at(self.named(values))
-        draws = [sampler.advance(model) for sampler in self._samplers]
+        draws = list(self._each(lambda sampler: sampler.advance(model), self._samplers))
         self._diagnostics = {"log_posterior": sum(draw.log_posterior for draw in draws)}
         terms = []  # for each key, the posterior's part of the score and the rest
         for key in model.blur.free:

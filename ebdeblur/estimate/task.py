@@ -1,6 +1,6 @@
 """What every method is given, and what it gives back. Intensities are in working units throughout."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,7 @@ class Task:
     random: np.random.Generator
     scale: float  # working units per unit of the file
     record: Callable[[dict[str, Any]], None]  # takes a row of the trace: "stage", then numbers by column
+    each: Callable[..., Iterator[Any]] = map  # a `map` that may use threads; results never depend on it
 
     def observations(self) -> list[Observation]:
         shape = self.model.blur.kernel().shape

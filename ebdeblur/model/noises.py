@@ -29,6 +29,9 @@ class Noise(Component):
     ADDITIVE: ClassVar[bool] = True
     """Whether it is independent of the signal, so that the mean may be removed and colours mixed."""
 
+    REFINED: ClassVar[bool] = False
+    """Whether the refinement is on by default. At few photons the MAP flattens too much to be left alone."""
+
     colour: NoiseColour | None = None
 
     def variance(self, level: float) -> float:
@@ -128,6 +131,7 @@ class PoissonNoise(Noise):
         Key("sigma", unit=1, zero_allowed=True),
     )
     ADDITIVE = False
+    REFINED = True
 
     @property
     def _zero(self) -> float:

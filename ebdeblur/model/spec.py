@@ -53,6 +53,11 @@ class Component:
     def free(self) -> tuple[Key, ...]:
         return tuple(key for key in self.KEYS if key.name in self.bounds)
 
+    @property
+    def given(self) -> bool:
+        """Whether the user's spec fixed every key."""
+        return not self.bounds and all(source == "given" for source in self.source.values())
+
     def __getitem__(self, name: str) -> float:
         return self.values[name]
 

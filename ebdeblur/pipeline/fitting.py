@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,7 +18,8 @@ from ebdeblur.model.observation import Patch
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.request import Request
 from ebdeblur.pipeline.scene import Group
-from ebdeblur.pipeline.windows import Scout
+from ebdeblur.pipeline.windows import Scout, halves
+from ebdeblur.settings import usable_cores
 
 _SURVEY_SIDE, _SURVEY_PIXELS = 512, 1 << 20
 _WINDOWS = 4.6  # four, or the whole of a picture of about their area
@@ -86,9 +88,10 @@ class Fitter:
             self.journal.record(number, row, model, self.group.scale)
 
         random = np.random.default_rng([settings.seed, number])
-        estimate = self.request.method.estimate(
-            Task(patches, model, settings, random, self.group.scale, record)
-        )
+        with ThreadPoolExecutor(settings.threads or usable_cores()) as pool:
+            each = pool.map if len(patches) > 1 and settings.threads != 1 else map
+            task = Task(patches, model, settings, random, self.group.scale, record, each)
+            estimate = self.request.method.estimate(task)
         self._diagnose(asked, estimate, channel)
         return replace(estimate, model=replace(estimate.model, blur=estimate.model.blur.canonical()))
 
@@ -123,7 +126,10 @@ class Fitter:
         if given:
             return self.scout.windows(channel, given, given * given)
         side = max(model.prior.WINDOW, _KERNELS_PER_WINDOW * math.ceil(model.blur.size() / 32) * 32)
-        return self.scout.windows(channel, side, max(int(_WINDOWS * model.prior.WINDOW**2), side * side))
+        patches = self.scout.windows(channel, side, max(int(_WINDOWS * model.prior.WINDOW**2), side * side))
+        # The halves of an open frame say as much as the whole, and each can have a core.
+        divisible = len(patches) == 1 and not patches[0].periodic and max(patches[0].values.shape) >= 2 * side
+        return halves(patches[0]) if divisible else patches
 
     def _diagnose(self, asked: Model, estimate: Estimate, channel: int) -> None:
         self.journal.warn(*estimate.warnings)

@@ -54,9 +54,7 @@ class Method:
     restore: Callable[[Observation, Model, Settings, np.random.Generator, Executor | None], Restored] = (
         restore_by_map
     )
-    refines: tuple[
-        str, ...
-    ] = ()  # which of "blur" and "noise" it estimates itself; the survey settles the rest
+    refines: tuple[str, ...] = ()  # "blur" and "noise", if it improves on the survey's
     refuse: Callable[[Model, Settings], str | None] = lambda model, settings: (
         None
     )  # why it cannot serve these

@@ -54,6 +54,9 @@ def check(settings: Settings) -> Request:
     models = [model]
     if settings.params is not None:
         models = [_reusing(model, stored, settings) for stored in stored_parts(settings.params)]
+    if settings.refine is None:
+        noise, prior = models[0].noise, models[0].prior
+        settings = replace(settings, refine=noise.REFINED and not (prior.given or prior.POINT_SOURCES))
     request = Request(settings, models, settings.method or models[0].prior.METHODS[0], list(notes))
     reason = _conflict(request, models[0])
     if reason:

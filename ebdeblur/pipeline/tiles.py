@@ -140,5 +140,5 @@ class Painter:
         """Only a deblurred brightness rings, and a user who gives θ has asked for the MAP as it is."""
         model = self.models[channel]
         brightness = channel == 0 or self.group.space.rows is None
-        plain = model.prior.POINT_SOURCES or set(model.prior.source.values()) == {"given"}
+        plain = model.prior.POINT_SOURCES or model.prior.given
         return brightness and model.blur.size() > 1 and not plain

@@ -25,9 +25,8 @@ class Scout:
 
     def windows(self, channel: int, side: int, pixels: int) -> list[Patch]:
         """About this many pixels, in windows of this side or in whole planes if they are no larger."""
-        return [
-            self._group.patches(plane, region, channel)[0] for plane, region in self._places(side, pixels)
-        ]
+        patches = [self._group.patches(*place, channel)[0] for place in self._places(side, pixels)]
+        return [patch for patch in patches if np.isfinite(patch.values).any()] or patches
 
     def overview(self, channel: int) -> np.ndarray:
         """The liveliest plane, averaged over blocks of `factor` pixels."""
@@ -90,6 +89,14 @@ class Scout:
             )
             strips.append(np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0))
         return np.concatenate(strips)
+
+
+def halves(patch: Patch) -> list[Patch]:
+    """Cut across the longer side. A half in which nothing is observed is left out."""
+    axis = int(np.argmax(patch.values.shape))
+    values = np.array_split(patch.values, 2, axis)
+    clipped = [None, None] if patch.clipped is None else np.array_split(patch.clipped, 2, axis)
+    return [Patch(*half) for half in zip(values, clipped, strict=True) if np.isfinite(half[0]).any()]
 
 
 def _starts(length: int, side: int) -> list[int]:

@@ -13,7 +13,7 @@ from ebdeblur.numerics.fourier import Grid
 from ebdeblur.sample.base import Draw, Transfer, likelihood_slope
 
 STEP = 0.3  # h; at 0.5 θ comes out up to 14 % low
-_REFILL_EVERY = 4  # a Gibbs step is valid at any rate, and this one costs a second FFT pair
+REFILL_EVERY = 4  # a Gibbs step is valid at any rate, and this one costs a second FFT pair
 _STEEPEST = 4.0  # the most curvature, relative to the twin's, that a step of this size stands
 
 _Twin = tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray, float, np.ndarray]
@@ -85,7 +85,7 @@ class PreconditionedSampler(PriorSampler):
         langevin.unwhiten(*twin, self._spectrum)
         self._steps += 1
         if model.noise.GAUSSIAN:
-            if not seen.whole and self._steps % _REFILL_EVERY == 0:
+            if not seen.whole and self._steps % REFILL_EVERY == 0:
                 langevin.swap_data(*twin, self._refilled(transfer, variance))
             misfit, cross_spectrum = self._move(model, twin)
             cost, count = misfit / 2, seen.grid.size
