@@ -57,11 +57,11 @@ def test_sapg_finds_the_blur_that_maximises():
 def test_standard_error_is_the_scatter_between_draws():
     gain = full_transfer(ebdeblur.blur_kernel(BLUR), SHAPE)
     random, estimates, errors = np.random.default_rng(0), [], []
-    for _ in range(25):
+    for seed in range(25):
         spectrum = np.fft.fft2(random.standard_normal(SHAPE)) / np.sqrt(0.01 * LAPLACIAN + (LAPLACIAN == 0))
         y = np.fft.ifft2(gain * spectrum).real + random.standard_normal(SHAPE)
         options = {"blur": BLUR, "prior": "quadratic", "noise": "gaussian:sigma=1", "boundary": "periodic"}
-        report = ebdeblur.estimate_parameters(y, **options).report
+        report = ebdeblur.estimate_parameters(y, seed=seed, **options).report
         estimates.append(report["prior"]["theta"])
         errors.append(report["standard_error"]["prior.theta"])
     assert np.mean(estimates) == pytest.approx(0.01, rel=0.03)

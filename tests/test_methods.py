@@ -93,7 +93,9 @@ def test_the_discrepancy_principle_leaves_a_residual_the_size_of_the_noise(noise
 def test_the_discrepancy_principle_on_photon_counts():
     noise = "poisson:gain=1,offset=0,sigma=0"
     y = observed(scene(), noise, "periodic")
-    mean = blurred(ebdeblur.restore(y, method="discrepancy", **{**PERIODIC, "noise": noise}).image)
+    mean = blurred(
+        ebdeblur.restore(y, method="discrepancy", refine=False, **{**PERIODIC, "noise": noise}).image
+    )
     assert np.mean((y - mean) ** 2 / mean) == pytest.approx(1, abs=0.05)
 
 

@@ -97,14 +97,21 @@ def test_odd_sizes_keep_their_shape_and_place(shape):
     assert image.shape == shape and np.argmin(shifted) == 0
 
 
-def test_channels_keep_their_flux_and_get_their_own_models():
+def test_channels_keep_their_flux():
     x = np.zeros((2, 3, 48, 48))
     x[0, :, 20:26, 20:26], x[1, :, 20:26, 20:26] = 200, 1000
     y = blurred(x, axes="CZYX")
     y[1] += np.random.default_rng(1).normal(0, 6, y[1].shape)
     result = ebdeblur.restore(np.moveaxis(y, 0, 1), BLUR, axes="ZCYX")
     np.testing.assert_allclose(result.image.sum(axis=(0, 2, 3)), y.sum(axis=(1, 2, 3)), rtol=0.01)
-    np.testing.assert_allclose(result.report["noise"]["sigma"], [1.5, 6.2], rtol=0.15)
+
+
+def test_channels_get_their_own_models():
+    y = blurred(np.stack([camera(96), 5 * camera(96)]), axes="CYX")
+    y[1] += np.random.default_rng(1).normal(0, 12, y[1].shape)
+    report = ebdeblur.estimate_parameters(y, blur=BLUR, axes="CYX").report
+    np.testing.assert_allclose(report["noise"]["sigma"], [1.5, 12.1], rtol=0.1)
+    assert report["prior"]["theta"][0] == pytest.approx(5 * report["prior"]["theta"][1], rel=0.2)
 
 
 def test_nan_and_dead_pixels_are_unobserved():
