@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -58,7 +60,7 @@ def test_magnifying_scales_the_kernel(spec):
 @pytest.mark.parametrize("family", BLURS)
 def test_every_family_has_starts_for_all_its_keys(family):
     blur = parse_blur(family)
-    for start in blur.starts(40, lambda: [(5.0, 10.0)]):
+    for start in blur.starts(40, SimpleNamespace(streaks=[(5.0, 10.0)])):
         assert blur.guess(**start).kernel().sum() == pytest.approx(1)
 
 

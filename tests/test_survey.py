@@ -8,6 +8,8 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import fftconvolve
 from skimage import data
 
+from ebdeblur.estimate.periodogram import Periodogram
+from ebdeblur.estimate.rings import ring_diameter
 from ebdeblur.estimate.survey import Evidence, survey
 from ebdeblur.model.blurs import Measured, parse_blur
 from ebdeblur.pipeline.jpeg_traces import traced_tables
@@ -52,6 +54,17 @@ def test_auto_finds_the_family_its_size_and_white_noise(spec, tolerance):
     assert not found.blur.free
     assert found.sigma == pytest.approx(2, rel=0.08)
     assert (found.colour, found.warnings) == (None, [])
+
+
+@pytest.mark.parametrize("radius", [2.7, 4, 11.3])
+def test_the_rings_of_a_spectrum_give_the_disks_diameter(radius):
+    cells = Periodogram([degraded(f"disk:radius={radius}", 1).astype(np.float32)], False, 48)
+    assert ring_diameter(cells, np.ones_like(cells.power), 36) == pytest.approx(2 * radius, rel=0.04)
+
+
+def test_the_narrow_peak_of_a_disk_in_a_large_clean_picture_is_found():
+    scene = np.pad(data.coffee().sum(axis=2) / 3, ((0, 620), (0, 420)), "symmetric")
+    assert look(degraded("disk:radius=4", 1, scene), "disk").blur["radius"] == pytest.approx(4, rel=0.02)
 
 
 def test_a_disk_drawn_in_whole_pixels_is_recovered_exactly():
@@ -129,6 +142,21 @@ def test_jpeg_does_not_hide_the_noise(sigma):
     found = look(pixels, "disk", jpeg_table=table, quantum=1)
     assert found.blur["radius"] == pytest.approx(5, rel=0.05)
     assert 0.9 * sigma < found.sigma < 1.1 * sigma + 1.5
+
+
+@pytest.mark.parametrize("name", ["page", "brick", "text"])
+@pytest.mark.parametrize("quality", [75, 90])
+def test_a_sharp_jpeg_of_a_regular_pattern_has_no_blur(name, quality):
+    pixels, table = jpeg(getattr(data, name)(), quality)
+    assert look(pixels, jpeg_table=table, quantum=1).blur.family == "none"
+
+
+def test_a_soft_originals_own_softness_is_mostly_left():
+    assert 0.9 < look(degraded("gaussian:width=1", 2, data.text().astype(float))).blur["width"] < 1.22
+
+
+def test_a_family_that_fits_only_roughly_gets_a_warning():
+    assert "only roughly" in look(degraded("moffat:width=2,shape=1", 0.5), "disk:radius=5..9").warnings[0]
 
 
 @pytest.mark.parametrize("quality", [30, 75, 90])

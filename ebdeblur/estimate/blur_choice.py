@@ -30,18 +30,20 @@ _FOOTPRINT = 0.85  # px of standard deviation that a sharp picture's own pixels 
 _RIPPLED_FOOTPRINT = 0.9  # a smaller kernel has no zero in view to tell its family by
 _DIRECTED_FOOTPRINT = 1.1  # more along one direction: scenes and scanners have a grain
 _SCENE_SHARE = 0.25  # of the unexplained cost that a directed blur must gain, or the grain is the scene's
-_MOST_CAUTION = (
-    0.2  # a smooth blur loses a standard error, up to this: too wide rings, too narrow only softens
-)
+_MOST_CAUTION = 0.2  # in log width: too wide a kernel rings, and too narrow a one only softens
+_OWN_SOFTNESS = 0.5  # px² of a fitted variance that may be the sharp original's own
 _SLOPE_BAND = (0.02, 0.3)  # cycles per pixel
 _SHARP_SLOPE = 3.0  # sharp photographs' spectra fall more slowly than this power of the frequency
-_STEEPEST_SCENE = 3.6  # and shaken ones' faster than 4
+_USUAL_SLOPE = 2.7  # most of them, than this
+_CRISP_SLOPE = 2.0  # and no blurred one's, than this
+_STEEPEST_SCENE = 3.6  # shaken ones' fall faster than 4
 _SHALLOW_ZEROS = 0.3  # a misfit that leaves only dips
 _PLAIN_ZEROS = 2.0  # px of standard deviation from which several zeros vouch for a family
 _SLIGHT = parse_blur("gaussian:width=1.5")  # a picture whose edges rule even this out is simply sharp
-_HINT = 8.0  # nats by which a rejected family must beat no blur to hint at `_FAINT`
-_FAINT = parse_blur("gaussian:width=0.6..0.7")
-_OVERVIEW_DEVIATION = 1.5  # px of the overview: a blur this wide is seen better there than in windows
+_HINT = 2.0  # nats by which a Gaussian must beat no blur, in a JPEG with a steep spectrum, to earn `_FAINT`
+_FAINT = parse_blur("gaussian:width=0.7..0.8")
+_OVERVIEW_DEVIATION = 1.5  # px of the overview: a narrower blur is seen better in windows
+_WINDOW_SHARE = 0.08  # of a window's side, that a smooth blur may span and still be sized there
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class Choice:
     @property
     def blur(self) -> Blur:
         return self.fit.blur.magnified(self.scale)
+
+    @property
+    def rough(self) -> bool:
+        """Whether the picture shows only dips where this blur has zeros."""
+        return self.fit.misfit > _SHALLOW_ZEROS
 
 
 def _rank(search: Search, blurs: Sequence[Blur]) -> list[Fit]:
@@ -81,9 +88,17 @@ def choose(evidence: Evidence, blurs: Sequence[Blur]) -> list[Choice]:
         if overview.readable:
             choices = _choose(Search(overview), blurs, evidence.overview_factor)
             best = max((choice.fit for choice in choices), key=lambda fit: fit.evidence)
-            if best.blur.deviation() >= _OVERVIEW_DEVIATION:
+            if _needs_overview(best.blur, evidence):
                 return choices
     return _choose(Search(evidence), blurs, 1)
+
+
+def _needs_overview(coarse: Blur, evidence: Evidence) -> bool:
+    """Zeros vouch for a blur at any scale. A smooth one may be a smaller kernel whose zeros are out of view."""
+    if coarse.deviation() < _OVERVIEW_DEVIATION:
+        return False
+    room = _WINDOW_SHARE * max(evidence.windows[0].shape)
+    return coarse.rippled or coarse.span() * evidence.overview_factor > room
 
 
 def _choose(search: Search, blurs: Sequence[Blur], scale: int) -> list[Choice]:
@@ -99,20 +114,23 @@ def _automatic(search: Search) -> Choice:
     fits = dict(zip(HANDICAPS, _rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
     sharp, favourite = fits["none"], _winner(search, fits)
     slope, edges = _slope(search, sharp), Edges(search.evidence, math.sqrt(search.reading.variance))
-    hinted = any(_mimic(fit, slope) and fit.evidence > sharp.evidence + _HINT for fit in fits.values())
+    hinted = fits["gaussian:width"].evidence > sharp.evidence + _HINT and not 0 < slope < _USUAL_SLOPE
     fits = {spec: fit for spec, fit in fits.items() if not _mimic(fit, slope)}
     fits = {spec: fit for spec, fit in fits.items() if fit is sharp or edges.allow(fit.blur)}
     plain = {spec: fit for spec, fit in fits.items() if spec == "gaussian:width" and _beyond_footprint(fit)}
     modest, best = _winner(search, plain | {"none": sharp}), _winner(search, fits)
     if not _beyond_footprint(best):
         best = modest
+    lossy = search.evidence.jpeg_table is not None
+    if lossy and 0 < slope < _CRISP_SLOPE and best.blur.deviation() < _PLAIN_ZEROS:
+        return Choice(search, sharp)  # what looks like a small blur is the coder's own loss of detail
     if not edges.allow(_SLIGHT):
         return Choice(search, best)
     if not (edges.allow(favourite.blur) or favourite.misfit > _SHALLOW_ZEROS):
         return Choice(search, best, vetoed=favourite.blur)
     if _unexplained(search, best, sharp):
         return Choice(search, modest, unexplained=True)
-    if best is sharp and hinted and search.evidence.jpeg_table is not None:
+    if best is sharp and hinted and lossy:
         # Rounding disguises a small blur, and merely smoothing such a picture would make it worse.
         best = search.fit(_FAINT)
     return Choice(search, best)
@@ -167,5 +185,6 @@ def cautious(choice: Choice) -> dict[str, float]:
     values = dict(blur.canonical().values)
     for key, error in zip(blur.free, choice.fit.key_errors, strict=True):
         if key.name in blur.LENGTHS and not blur.SHARP_EDGED:
-            values[key.name] *= math.exp(-min(error, _MOST_CAUTION))
+            doubt = math.hypot(error, _OWN_SOFTNESS / (2 * values[key.name] ** 2))
+            values[key.name] *= math.exp(-min(doubt, _MOST_CAUTION))
     return values

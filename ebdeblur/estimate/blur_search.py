@@ -12,6 +12,7 @@ from ebdeblur.estimate.edges import lattice_period
 from ebdeblur.estimate.evidence import Evidence
 from ebdeblur.estimate.noise_reading import NoiseReading
 from ebdeblur.estimate.periodogram import Periodogram
+from ebdeblur.estimate.rings import ring_diameter
 from ebdeblur.estimate.spectral_terms import noise_terms, scene_terms
 from ebdeblur.estimate.whittle import Fit, Whittle
 from ebdeblur.model.blurs import Blur, NoBlur, parse_blur
@@ -68,6 +69,7 @@ class Search:
         ]
         contenders = [self._model.improve(fit, steps=2) for fit in _promising(scanned)]
         finalists = sorted(contenders, key=_cost)[: _FINALISTS if blur.rippled or len(blur.free) == 1 else 1]
+        finalists += [self._model.start(blur.guess(**start), self._pilot) for start in blur.favourites(self)]
         return max(map(self._model.improve, finalists), key=lambda fit: fit.evidence)
 
     def idealised(self, fit: Fit) -> Fit:
@@ -75,7 +77,7 @@ class Search:
         return self._ideal.improve(self._ideal.start(fit.blur, fit))
 
     def _starts(self, blur: Blur) -> list[dict[str, float]]:
-        starts = list(blur.starts(self.largest_span, lambda: self._streaks))
+        starts = list(blur.starts(self.largest_span, self))
         if blur.rippled or len(blur.free) == 1:
             return starts
         # One smooth blur is about as wide as another.
@@ -103,7 +105,11 @@ class Search:
         return ripples[y, x], y, x
 
     @cached_property
-    def _streaks(self) -> list[tuple[float, float]]:
+    def diameter(self) -> float | None:
+        return ring_diameter(self.cells, self.reading.visible, self.largest_span)
+
+    @cached_property
+    def streaks(self) -> list[tuple[float, float]]:
         """Where the cepstrum dips, as evenly spaced zeros make it; and along the blur's long axis."""
         ripples, y, x = self._cepstrum(self._ellipse)
         lengths, angles = np.hypot(y, x), np.degrees(np.arctan2(-y, x))

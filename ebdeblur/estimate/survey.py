@@ -23,6 +23,7 @@ _MISFIT = (
     "the picture holds detail that this blur would have erased, so the result is smoothed; "
     "check the blur's size, or leave it to be estimated"
 )
+_ROUGH = "the blur fits only roughly, so expect halos; give the kernel with --psf, or try another --blur"
 _UNEXPLAINED = (
     "no blur family fits this picture (camera shake?), so little of its blur was undone; "
     "give the kernel with --psf"
@@ -48,7 +49,7 @@ def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
     if blur.unknown:
         (choice,) = choose(evidence, [blur])
         blur = _found(blur, choice)
-        warnings = [_UNEXPLAINED] if choice.unexplained else []
+        warnings = [_UNEXPLAINED] if choice.unexplained else [_ROUGH] if choice.rough else []
     else:
         search = Search(evidence, COARSE, known=blur)
         choice = Choice(search, simplest(search, search.fit(blur)))

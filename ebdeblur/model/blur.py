@@ -1,9 +1,9 @@
 """What every blur family offers. A family is a profile on the pixel grid."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -16,7 +16,16 @@ _DIFFERENCE_STEP = 1e-5
 _SMOOTH_RATIO = 1.6  # between starting sizes where the likelihood has one mode
 _RIPPLED_RATIO = 1.1  # where spectral zeros give it many
 
-Streaks = Callable[[], list[tuple[float, float]]]  # finds the lengths and angles that a picture hints at
+
+class Hints(Protocol):
+    """Sizes that a picture suggests. Each is worked out only if a family asks for it."""
+
+    @property
+    def streaks(self) -> list[tuple[float, float]]:
+        """Lengths and angles."""
+
+    @property
+    def diameter(self) -> float | None: ...
 
 
 @dataclass(frozen=True)
@@ -110,7 +119,7 @@ class Blur(Component):
             },
         )
 
-    def starts(self, largest_span: float, streaks: Streaks) -> Iterator[dict[str, float]]:
+    def starts(self, largest_span: float, hints: Hints) -> Iterator[dict[str, float]]:
         """Values from which to search for the free keys."""
         largest_span = min(largest_span, 3 * float(self.options.get("support", math.inf)))
         ratio = _RIPPLED_RATIO if self.rippled else _SMOOTH_RATIO
@@ -122,9 +131,13 @@ class Blur(Component):
         }
         spans = [2 * ratio**step for step in range(count)]
         if self.SHARP_EDGED:
-            spans += [length for length, _ in streaks()]
+            spans += [length for length, _ in hints.streaks]
         for span in spans:
             yield others | dict.fromkeys(self.LENGTHS, span / self.SPAN)
+
+    def favourites(self, hints: Hints) -> list[dict[str, float]]:
+        """Starts that are followed to the end, however poor their first step."""
+        return []
 
     def _rotated(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cos, sin = math.cos(math.radians(self["angle"])), math.sin(math.radians(self["angle"]))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import j1
 
-from ebdeblur.model.blur import ANGLE, Blur, Streaks
+from ebdeblur.model.blur import ANGLE, Blur, Hints
 from ebdeblur.model.spec import Key, Option, parse
 
 _FIRST_ZERO_OF_J1 = 3.8317059702075125
@@ -48,9 +48,9 @@ class Gaussian(Blur):
     def keys_in_use(cls, named: set[str], options: Mapping[str, Option]) -> tuple[Key, ...]:
         return cls.KEYS[:1] if "width" in named else cls.KEYS[1:]
 
-    def starts(self, largest_span: float, streaks: Streaks) -> Iterator[dict[str, float]]:
+    def starts(self, largest_span: float, hints: Hints) -> Iterator[dict[str, float]]:
         # A round start would leave the angle without a gradient.
-        for start in super().starts(largest_span, streaks):
+        for start in super().starts(largest_span, hints):
             for angle in (0.0, 45.0, 90.0, 135.0):
                 yield start | {"width_y": 0.8 * start["width_y"], "angle": angle}
 
@@ -103,14 +103,17 @@ class Disk(Blur):
     SPAN = 2.0
     SHARP_EDGED = True
 
-    def starts(self, largest_span: float, streaks: Streaks) -> Iterator[dict[str, float]]:
+    def starts(self, largest_span: float, hints: Hints) -> Iterator[dict[str, float]]:
         if self.options.get("edge") != "pixel":
-            yield from super().starts(largest_span, streaks)
+            yield from super().starts(largest_span, hints)
             return
         # This kernel changes by jumps, so no gradient leads from one to the next: list them all.
         squares = np.arange(math.ceil(largest_span / 2) + 1) ** 2
         for square in np.unique(np.add.outer(squares, squares)):
             yield {"radius": math.sqrt(min(square, squares[-1]) + 0.1)}
+
+    def favourites(self, hints: Hints) -> list[dict[str, float]]:
+        return [{"radius": hints.diameter / 2}] if hints.diameter else []
 
     def reach(self) -> float:
         return self["radius"] - 0.5
@@ -144,11 +147,11 @@ class Motion(Blur):
     SPAN = 1.0
     SHARP_EDGED = True
 
-    def starts(self, largest_span: float, streaks: Streaks) -> Iterator[dict[str, float]]:
-        for length, angle in streaks():
+    def starts(self, largest_span: float, hints: Hints) -> Iterator[dict[str, float]]:
+        for length, angle in hints.streaks:
             yield {"length": length, "angle": angle}
         if "angle" not in self.bounds or math.isfinite(sum(self.bounds["angle"])):
-            yield from super().starts(largest_span, streaks)
+            yield from super().starts(largest_span, hints)
 
     def reach(self) -> float:
         return self["length"] / 2 + 0.5
