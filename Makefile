@@ -8,7 +8,7 @@ OLDEST_VENV ?= build/oldest
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help demo test test-oldest lint format man bench dist clean
+.PHONY: help demo test test-oldest lint format man bench bench-quality dist clean
 
 help: ## list the targets
 	@awk 'match($$0, /^[A-Za-z0-9_.%\/ -]+:.*## /) { name = $$0; sub(/:.*/, "", name); \
@@ -52,6 +52,10 @@ man: $(READY) ## write the man pages from the help
 bench: $(READY)-bench ## measure speed against other tools, as ratios
 	$(PYTHON) -m benchmarks.speed
 	$(PYTHON) -m benchmarks.scale
+
+bench-quality: $(READY)-bench ## measure the gain on photographs, real edges and photon counts
+	$(PYTHON) -m benchmarks.photographs --results build/photographs-$$(cat $$(find ebdeblur -name '*.py') | cksum | tr -d ' ').jsonl
+	$(PYTHON) -m benchmarks.quality
 
 dist: $(READY)-dev ## build the sdist and the wheel into dist/
 	$(PYTHON) -m build

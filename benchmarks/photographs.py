@@ -4,7 +4,7 @@ Each picture is blurred by kernels made here, not by ebdeblur's own; cut so that
 noise; and saved as 8-bit PNG and as JPEG. ``restore`` with no options is compared with ``restore`` given the
 true kernel. Finished cases are kept in the results file, so a stopped run resumes.
 
-    python benchmarks/photographs.py [FOLDER] [--every 7] [--results FILE]
+    python -m benchmarks.photographs [FOLDER] [--every 7] [--results FILE]
 """
 
 import argparse
@@ -103,7 +103,9 @@ def measure(case: Case) -> dict:
     bare = ebdeblur.restore(degraded)
     row = {"case": case.name, "family": case.family, "sigma": case.sigma, "found": bare.report["summary"]}
     if case.sigma == 0:
-        return row | {"self": psnr(bare.image, truth)}
+        pixels, tables = through_jpeg(degraded, max(JPEG_QUALITIES))
+        again = ebdeblur.restore(pixels, jpeg_tables=tables).image
+        return row | {"self": psnr(bare.image, truth), "self as jpeg": psnr(again, pixels.astype(float))}
     before = psnr(degraded, truth)
     row["png"] = psnr(bare.image, truth) - before
     row["true kernel"] = psnr(ebdeblur.restore(degraded, psf=case.kernel()).image, truth) - before
@@ -128,8 +130,9 @@ def summarise(rows: list[dict]) -> None:
         print(f"made worse, {column}: {len(worse)}")
         for row in worse:
             print(f"  {row['case']}: {row[column]:.2f} dB")
-    if clean := [row["self"] for row in rows if not row["sigma"]]:
-        print(f"sharp and clean, lowest PSNR to itself of {len(clean)}: {min(clean):.1f} dB")
+    for column in ("self", "self as jpeg"):
+        if clean := [row[column] for row in rows if not row["sigma"]]:
+            print(f"sharp and clean, lowest PSNR to it{column}, of {len(clean)}: {min(clean):.1f} dB")
 
 
 def main() -> None:

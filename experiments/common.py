@@ -29,7 +29,7 @@ THESIS_IMAGES = (
 SEMI_BLIND_IMAGES = tuple(name for name in THESIS_IMAGES if name not in ("flinstones", "lena"))
 TRUTH: dict[str, Any] = {"color": "tab:red", "linestyle": "--", "linewidth": 1.2}  # marks a true value
 
-_SAMPLE_FOLDER = Path(__file__).resolve().parent.parent / "sample_images"
+SAMPLE_FOLDER = Path(__file__).resolve().parent.parent / "sample_images"
 _SAMPLES = ("camera", "astronaut", "coffee")
 _PANEL_INCHES = (4.4, 3.4)
 
@@ -74,7 +74,7 @@ class Run:
         """Grey pictures on the 0..255 scale: those named, or in a reduced run the middles of samples."""
         if self.full:
             return {name: _grey(self.data_file(f"images/{name}.png")) for name in names}
-        return {name: _middle(_grey(_SAMPLE_FOLDER / f"{name}.png"), side) for name in _SAMPLES[: len(names)]}
+        return {name: _middle(_grey(SAMPLE_FOLDER / f"{name}.png"), side) for name in _SAMPLES[: len(names)]}
 
     def cached(self, case: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
         """``case(*arguments)``, a flat dict of numbers, strings and arrays, computed once and kept on disk.
@@ -107,6 +107,11 @@ class Run:
         with _atomic(self.out / f"{name}.md") as temporary:
             temporary.write_text(text, encoding="utf-8")
         print(text)
+
+    def picture(self, name: str, pixels: np.ndarray) -> None:
+        """Write NAME.png pixel for pixel, with no title."""
+        with _atomic(self.out / f"{name}.png") as temporary:
+            Image.fromarray(pixels.round().clip(0, 255).astype(np.uint8)).save(temporary, optimize=True)
 
     @contextmanager
     def figure(
