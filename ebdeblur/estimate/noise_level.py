@@ -45,9 +45,8 @@ def quiet_variance(coefficients: np.ndarray) -> float:
     lively = texture > 1e-9 * texture.mean()
     if lively.sum() >= max(_LEAST_BLOCKS, len(texture) / 2):
         texture, grain = texture[lively], grain[lively]
-    return (
-        float(np.median(grain[quietest(texture)])) / (1 - 2 / (9 * _GRAIN.sum())) ** 3
-    )  # the median of a χ²
+    chi_square_median = (1 - 2 / (9 * _GRAIN.sum())) ** 3
+    return float(np.median(grain[quietest(texture)])) / chi_square_median
 
 
 def quietest(texture: np.ndarray) -> np.ndarray:

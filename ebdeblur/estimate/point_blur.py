@@ -51,9 +51,8 @@ def _fit(cells: Periodogram, weights: np.ndarray, blur: Blur) -> tuple[float, Bl
         )
 
     def cost(point: np.ndarray) -> float:
-        shape = (
-            np.exp(point[0]) * cells.gains(at(point).kernel(size))[0] + 1
-        )  # S/σ², and σ² has a closed form
+        # This is S/σ², and σ² has a closed form.
+        shape = np.exp(point[0]) * cells.gains(at(point).kernel(size))[0] + 1
         noise = np.average(cells.power / shape, weights=weights)
         return float(np.average(np.log(noise * shape), weights=weights))
 

@@ -30,9 +30,8 @@ class ImageChain:
     ) -> None:
         self.model, self.keys = model, model.free
         self.size = sum(seen.grid.size for seen in observations)
-        self.expected = np.ones(
-            len(self.keys)
-        )  # the part of each score that does not depend on the posterior
+        # The part of each score that does not depend on the posterior.
+        self.expected = np.ones(len(self.keys))
         self._grids, self._samplers = [seen.grid for seen in observations], samplers
         self._prior_sampler, self._thinning, self._each = prior_sampler, thinning, each
         self._diagnostics: dict[str, float] = {}

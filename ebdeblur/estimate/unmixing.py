@@ -26,10 +26,8 @@ _PROBE = 0.3  # SURE's finite difference, in units of σ
 _WEAKEST_GAIN = 2.0  # SURE discounts directions whose noise exceeds half an abundance: they only add variance
 _STRIDES = (2.0, 4.0)  # of the search; the error is much flatter in θ_l1
 _REACH = ((-5, 8), (-3, 5))  # in strides from the start; three down, θ_l1 is as good as zero
-_SEARCH_TOLERANCE, _SEARCH_ITERATIONS = (
-    6e-3,
-    300,
-)  # cut shorter, a solve still improving flatters the next weights
+# Cut shorter, a solve that is still improving flatters the next weights.
+_SEARCH_TOLERANCE, _SEARCH_ITERATIONS = 6e-3, 300
 
 
 def marginal_weights(

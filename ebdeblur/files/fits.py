@@ -34,7 +34,9 @@ def require_astropy() -> Any:
     try:
         from astropy.io import fits
     except ImportError:
-        raise InputError("FITS needs Astropy: pip install 'ebdeblur[fits]'") from None
+        raise InputError(
+            "FITS needs Astropy: install ebdeblur's `fits` extra, or pip install astropy"
+        ) from None
     return fits
 
 

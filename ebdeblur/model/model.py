@@ -1,7 +1,7 @@
 """A blur, a prior and a noise together, and their Gaussian twin."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,6 +52,15 @@ class Model:
     def settle(self, source: str, values: Mapping[str, float]) -> "Model":
         changed = {part: getattr(self, part).settle(source, **own) for part, own in _by_part(values).items()}
         return replace(self, **changed)
+
+    def credited(self, source: str, names: Iterable[str]) -> "Model":
+        """The same values, with another stage named as the source of these."""
+        model = self
+        for name in names:
+            part, key = name.split(".")
+            piece = getattr(model, part)
+            model = replace(model, **{part: replace(piece, source={**piece.source, key: source})})
+        return model
 
     def rescaled(self, factor: float) -> "Model":
         return Model(self.blur, self.noise.rescaled(factor), self.prior.rescaled(factor), self.floor * factor)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ebdeblur.errors import InputError
 from ebdeblur.estimate.task import Estimate
 from ebdeblur.model.blurs import Auto, NoBlur
 from ebdeblur.model.model import Model
+from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.pipeline.fitting import Fitter
 from ebdeblur.pipeline.groups import Source, obstacle
 from ebdeblur.pipeline.journal import Journal
@@ -20,8 +20,6 @@ from ebdeblur.pipeline.scene import Group, Region, arranged
 from ebdeblur.pipeline.tiles import Outcome, Painter
 from ebdeblur.settings import Progress, Settings, usable_cores
 from ebdeblur.trace import Trace
-
-_BLAS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -83,8 +81,7 @@ def _run(
     if truth is not None:
         truth = checked_truth(truth, source.array)
     run = _Run(source, request, Journal(progress), solve)
-    # Our matrices are small, and a threaded sum would make the pixels depend on the number of cores.
-    with _BLAS.limit(limits=1, user_api="blas"):
+    with serial_blas():
         result = run.result()
     if truth is not None and solve:
         result.report["quality"] = quality(truth, source.array, result.image)

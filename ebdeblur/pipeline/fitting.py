@@ -92,8 +92,8 @@ class Fitter:
             each = pool.map if len(patches) > 1 and settings.threads != 1 else map
             task = Task(patches, model, settings, random, self.group.scale, record, each)
             estimate = self.request.method.estimate(task)
-        self._diagnose(asked, estimate, channel)
-        return replace(estimate, model=replace(estimate.model, blur=estimate.model.blur.canonical()))
+        model = estimate.model.credited("spectrum", self._diagnose(asked, estimate, channel))
+        return replace(estimate, model=replace(model, blur=model.blur.canonical()))
 
     def _blur_to_refine(self, model: Model, found: Survey) -> Blur:
         if "blur" not in self.request.method.refines:
@@ -131,7 +131,9 @@ class Fitter:
         divisible = len(patches) == 1 and not patches[0].periodic and max(patches[0].values.shape) >= 2 * side
         return halves(patches[0]) if divisible else patches
 
-    def _diagnose(self, asked: Model, estimate: Estimate, channel: int) -> None:
+    def _diagnose(self, asked: Model, estimate: Estimate, channel: int) -> list[str]:
+        """Warn of what went wrong, and return the parameters that ended on a bound that the survey set."""
+        held = []
         self.journal.warn(*estimate.warnings)
         if not estimate.converged and not estimate.warnings:
             self.journal.warn(
@@ -154,8 +156,9 @@ class Fitter:
                         f"{name} ended on its {side} bound, {in_file:.4g}, so the best value may lie beyond; "
                         f"widen it ({key}=LOW..HIGH in --{part}) or try another {part}"
                     )
-                else:  # the survey's bounds are there to hold SAPG back: the value is the survey's
-                    getattr(estimate.model, part).source[key] = "spectrum"
+                elif part != "prior":
+                    held.append(name)
+        return held
 
     @property
     def _by_recipe(self) -> bool:

@@ -55,9 +55,8 @@ class Method:
         restore_by_map
     )
     refines: tuple[str, ...] = ()  # "blur" and "noise", if it improves on the survey's
-    refuse: Callable[[Model, Settings], str | None] = lambda model, settings: (
-        None
-    )  # why it cannot serve these
+    # Says why it cannot serve a model with these settings.
+    refuse: Callable[[Model, Settings], str | None] = lambda model, settings: None
 
 
 METHODS = {

@@ -10,6 +10,7 @@ from ebdeblur import __version__
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.estimate.blur_choice import choose
 from ebdeblur.model.blurs import Blur, parse_blur
+from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.pipeline.api import Result, restore
 from ebdeblur.pipeline.fitting import Fitter
@@ -53,7 +54,8 @@ def select(
         raise InputError("the picture is too small or too flat to tell one blur from another")
 
     if criterion == "evidence":
-        choices = choose(evidence, blurs)
+        with serial_blas():
+            choices = choose(evidence, blurs)
         best = max(choice.fit.evidence for choice in choices)
         entries = [_entry(choice.fit.evidence - best, choice.blur.canonical()) for choice in choices]
     else:

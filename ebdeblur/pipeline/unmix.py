@@ -61,9 +61,8 @@ def unmix(
     iterations, solver_iterations: the most that SAPG and the MAP may take.
     truth: the true abundances; adds the signal-to-reconstruction error to the report.
     """
-    Settings(
-        update=update, iterations=iterations, solver_iterations=solver_iterations, seed=seed
-    )  # checks them
+    # Making the settings checks them.
+    Settings(update=update, iterations=iterations, solver_iterations=solver_iterations, seed=seed)
     for name, value in (("sigma", sigma), ("theta_tv", theta_tv), ("theta_l1", theta_l1)):
         if value is not None and (name == "sigma" or value != 0):
             require_positive(name, value)
