@@ -109,5 +109,5 @@ def test_the_missing_extra_is_named(source, monkeypatch):
     fits.writeto(source, noise((5, 6)))
     monkeypatch.setitem(sys.modules, "astropy.io", None)
     for action in (read_picture, check_writable_as):
-        with pytest.raises(InputError, match=r"ebdeblur\[fits\]"):
+        with pytest.raises(InputError, match="`fits` extra"):
             action(source)
