@@ -82,14 +82,10 @@ def marks(found: dict[str, Any]) -> np.ndarray:
     return np.column_stack([thetas, np.interp(thetas, found["thetas"], found["errors"])])
 
 
-def main() -> None:
-    run = Run.from_command_line(__doc__)
+def main(run: Run) -> None:
     draws = [run.cached(recover, seed, run.pick(10, 20)) for seed in range(run.pick(1, 5))]
     first, labels = draws[0], ["SAPG", "heuristic", "oracle"]
-    with run.figure("figure-5.5", "Audio compressed sensing, on a synthesised melody", columns=2) as (
-        left,
-        right,
-    ):
+    with run.figure("figure-5.5", "compressed sensing of a synthesised melody", 1, 2) as (left, right):
         left.loglog(np.arange(1, len(first["iterates"]) + 1), first["iterates"], label="θₙ")
         left.axhline(marks(first)[2, 0], label="oracle", **TRUTH)
         left.set(xlabel="iteration", ylabel="θ")
@@ -103,14 +99,14 @@ def main() -> None:
     wins = np.sum(outcomes[:, 0, 1] < outcomes[:, 1, 1])
     run.table(
         "section-5.3",
-        "Audio compressed sensing (thesis section 5.3)",
+        "audio compressed sensing",
         ["choice of θ", "thesis", "θ", "MSE (dB)"],
         zip(labels, ["near the oracle", "clearly worse", None], *outcomes.mean(axis=0).T, strict=True),
-        f"Means over {len(draws)} draws of the sampling times and the noise; SAPG beats the heuristic "
-        f"in {wins}. The thesis prints no numbers, and uses a recording that is not available. SAPG's θ "
+        f"Means over draws of the sampling times and the noise; SAPG beats the heuristic in "
+        f"{wins} of {len(draws)}. The thesis prints no numbers, and uses a recording that is not available. SAPG's θ "
         "is still falling slowly when it stops, along the flat part of the error curve.",
     )
 
 
 if __name__ == "__main__":
-    main()
+    main(Run.from_command_line(__doc__))

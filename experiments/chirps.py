@@ -86,7 +86,7 @@ def identify(length: int, truth: np.ndarray, snr: float) -> dict[str, Any]:
 
 def draw_limit_case(run: Run, dictionary: Dictionary, truth: np.ndarray, found: dict[str, Any]) -> None:
     time = np.arange(dictionary.length) / SAMPLING
-    with run.figure("vb-figure-5.5", "Four chirps in data at −5 dB", columns=3) as (left, middle, right):
+    with run.figure("vb-figure-5.5", "four chirps in data at −5 dB", columns=3) as (left, middle, right):
         signal, restored = dictionary @ truth, dictionary @ found["mean"]
         for axes, back, front, labels in (
             (left, found["data"], signal, ("data", "true signal")),
@@ -94,7 +94,9 @@ def draw_limit_case(run: Run, dictionary: Dictionary, truth: np.ndarray, found: 
         ):
             axes.plot(time, back, "C7", time, front, "C3", linewidth=0.3)
             axes.set(xlabel="time (s)", ylabel="amplitude")
-            axes.legend(labels, loc="upper right")
+            axes.margins(y=0.2)  # room for the legend
+            for line in axes.legend(labels, loc="upper right", ncols=2).get_lines():
+                line.set_linewidth(2)
         estimated, true = (x[dictionary.length :].reshape(len(RATES), -1) for x in (found["mean"], truth))
         for row in np.flatnonzero(true.any(axis=1)):
             right.plot(time[: dictionary.shifts], estimated[row], label=f"estimated, rate {RATES[row]}")
@@ -111,7 +113,7 @@ def draw_robustness(run: Run, length: int, repetitions: int) -> None:
         "amplitude_error": "squared error of the amplitudes",
     }
     unknowns, rng = Dictionary(length).shape[1], np.random.default_rng(0)
-    title = f"Chirps: means over {repetitions} random signals of {length} samples"
+    title = f"means over {repetitions} random signals of {length} samples"
     with run.figure("vb-figure-5.6", title, 2, 2) as panels:
         for count in COUNTS:
             truths = np.zeros((repetitions, unknowns))
@@ -129,8 +131,7 @@ def draw_robustness(run: Run, length: int, repetitions: int) -> None:
             axes.set_ylim(-0.05, 1.05)
 
 
-def main() -> None:
-    run = Run.from_command_line(__doc__)
+def main(run: Run) -> None:
     length = run.pick(2**13, FULL_LENGTH)
     dictionary = Dictionary(length)
     mixture, faint = dictionary.coefficients(EIGHT_CHIRPS), dictionary.coefficients(FOUR_CHIRPS)
@@ -139,22 +140,19 @@ def main() -> None:
         mixture[[index, length - index]] = amplitude / 2
     easy, limit = run.cached(identify, length, mixture, 5.68), run.cached(identify, length, faint, -5.0)
 
-    with run.figure("vb-figure-5.4", "Two tones and eight chirps at 5.68 dB", columns=3) as (
-        left,
-        middle,
-        right,
-    ):
+    with run.figure("vb-figure-5.4", "two tones and eight chirps at 5.68 dB", 1, 3) as (left, middle, right):
         left.plot(np.arange(length) / SAMPLING, easy["data"], linewidth=0.3)
         left.set(xlabel="time (s)", ylabel="amplitude")
         middle.magnitude_spectrum(easy["data"], Fs=SAMPLING, scale="dB", linewidth=0.3)
         right.figure.colorbar(right.specgram(easy["data"], Fs=SAMPLING, vmin=-45)[-1], label="power (dB/Hz)")
         middle.set_xlabel("frequency (Hz)")
         right.set(xlabel="time (s)", ylabel="frequency (Hz)")
+        right.locator_params(axis="x", nbins=5)
     draw_limit_case(run, dictionary, faint, limit)
     draw_robustness(run, *run.pick((2**11, 2), (2**14, 3)))
     run.table(
         "vb-table-5.5",
-        "Chirps: SNR of the reconstruction in dB (Fraysse and Rodet, section 5.2 and table 5.5)",
+        "SNR (dB) of the reconstructed chirps",
         ["signal", "data", "paper", "ours", "components found (%)"],
         [
             ["two tones and eight chirps", 5.68, 22.6, easy["snr"], 100 * easy["hits"]],
@@ -166,4 +164,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(Run.from_command_line(__doc__))

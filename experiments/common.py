@@ -8,6 +8,7 @@ import argparse
 import hashlib
 import inspect
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from PIL import Image
 
 import ebdeblur
@@ -32,6 +34,7 @@ TRUTH: dict[str, Any] = {"color": "tab:red", "linestyle": "--", "linewidth": 1.2
 SAMPLE_FOLDER = Path(__file__).resolve().parent.parent / "sample_images"
 _SAMPLES = ("camera", "astronaut", "coffee")
 _PANEL_INCHES = (4.4, 3.4)
+_SOURCES = {"": "Thesis", "sb-": "Semi-blind", "sugar-": "SUGAR", "vb-": "Fraysse and Rodet,"}
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class Run:
         """Grey pictures on the 0..255 scale: those named, or in a reduced run the middles of samples."""
         if self.full:
             return {name: _grey(self.data_file(f"images/{name}.png")) for name in names}
-        return {name: _middle(_grey(SAMPLE_FOLDER / f"{name}.png"), side) for name in _SAMPLES[: len(names)]}
+        return {name: middle(_grey(SAMPLE_FOLDER / f"{name}.png"), side) for name in _SAMPLES[: len(names)]}
 
     def cached(self, case: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
         """``case(*arguments)``, a flat dict of numbers, strings and arrays, computed once and kept on disk.
@@ -103,7 +106,9 @@ class Run:
         """Write and print NAME.md. Floats get two decimals and None a dash; format anything else yourself."""
         lines = [header, ["---"] * len(header), *([_cell(value) for value in row] for row in rows)]
         body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
-        text = "\n\n".join(filter(None, [f"### {title}", f"*{self.label}*", body, note])) + "\n"
+        text = (
+            "\n\n".join(filter(None, [f"### {_numbered(name, title)}", f"*{self.label}*", body, note])) + "\n"
+        )
         with _atomic(self.out / f"{name}.md") as temporary:
             temporary.write_text(text, encoding="utf-8")
         print(text)
@@ -125,7 +130,7 @@ class Run:
     ) -> Iterator[Any]:
         """Yield the axes of a grid of panels, as ``Figure.subplots`` gives them, and then write NAME.png."""
         figure = Figure(figsize=(max(panel[0] * columns, 6.4), panel[1] * rows + 0.6), layout="constrained")
-        figure.suptitle(title, wrap=True)
+        figure.suptitle(_numbered(name, title), wrap=True)
         figure.supxlabel(self.label, fontsize="small", color="dimgrey")
         yield figure.subplots(rows, columns, **subplots)
         with _atomic(self.out / f"{name}.png") as temporary:
@@ -139,6 +144,18 @@ def show(axes: Any, picture: np.ndarray, title: str, **imshow: Any) -> Any:
     return axes.imshow(picture, **{"cmap": "gray", "vmin": 0, "vmax": 255, **imshow})
 
 
+def plain_log_ticks(axis: Any) -> None:
+    """Label 1, 2 and 5 of each decade, or 1 and 3 where those would collide. Call it after drawing."""
+    low, high = axis.get_view_interval()
+    steps = (1, 2, 5) if high < 80 * low else (1, 3)
+    axis.set(major_locator=LogLocator(subs=steps), major_formatter="{x:g}", minor_formatter="")
+
+
+def legend_beside(axes: Any) -> None:
+    """Put a panel's legend right of the whole figure, for panels that have no empty corner."""
+    axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
+
+
 def mse_db(estimate: np.ndarray, truth: np.ndarray) -> float:
     """The thesis's error: 10·log10 of the mean squared error."""
     return float(10 * np.log10(np.mean((np.asarray(estimate, float) - truth) ** 2)))
@@ -149,14 +166,25 @@ def snr_db(estimate: np.ndarray, truth: np.ndarray) -> float:
     return mse_db(np.zeros_like(truth), truth) - mse_db(estimate, truth)
 
 
+def psnr(mse: Any) -> Any:
+    """The PSNR on the 0..255 scale, from an MSE in dB."""
+    return 20 * np.log10(255) - mse
+
+
+def middle(picture: np.ndarray, side: int) -> np.ndarray:
+    top, left = (max(n - side, 0) // 2 for n in picture.shape)
+    return picture[top : top + side, left : left + side]
+
+
 def _grey(path: Path) -> np.ndarray:
     with Image.open(path) as image:
         return np.asarray(image.convert("L"), dtype=float)
 
 
-def _middle(picture: np.ndarray, side: int) -> np.ndarray:
-    top, left = (max(n - side, 0) // 2 for n in picture.shape)
-    return picture[top : top + side, left : left + side]
+def _numbered(name: str, title: str) -> str:
+    """The title after the paper's own number for this output, if it has one."""
+    match = re.fullmatch(r"(\w+-|)(figure|table|section)-([\d.]+)", name)
+    return f"{_SOURCES[match[1]]} {match[2]} {match[3]}: {title}" if match else title
 
 
 def _cell(value: Any) -> str:

@@ -23,7 +23,7 @@ def traces(truth: np.ndarray, setup: Setup, prior: str) -> dict[str, Any]:
 
 def main(run: Run) -> None:
     ((name, truth),) = run.images(["barbara"]).items()
-    with run.figure("figure-2.2", f"Thesis figure 2.2: L-curves of TV deblurring, {name}", 1, 2) as panels:
+    with run.figure("figure-2.2", f"L-curves of TV deblurring, {name}", 1, 2) as panels:
         for axes, snr in zip(panels, (20, 40), strict=True):
             curve = run.cached(sweep, truth, Setup(BOX, snr, 0), [f"tv:theta={theta}" for theta in _THETAS])
             points, best = np.log([np.sqrt(curve["residual"]), curve["norm"]]), np.argmin(curve["mse"])
@@ -39,12 +39,12 @@ def main(run: Run) -> None:
         f"{label}, SNR {setup.snr} dB": run.cached(traces, truth, setup, prior)
         for prior, (label, setup) in _CHAINS.items()
     }
-    title = f"Thesis figure 3.10: the log-posterior of the chain at a fixed θ, {name}"
+    title = f"the log-posterior of the chain at a fixed θ, {name}"
     with run.figure("figure-3.10", title, 1, 2) as panels:
         for axes, (label, case) in zip(panels, found.items(), strict=True):
             axes.plot(case["log_posterior"][:_WARM_UP])
             axes.set(title=label, xlabel="iteration", ylabel="log p(X | y, θ) + constant")
-    with run.figure("figure-3.11", f"Thesis figure 3.11: g(X) meets its expectation, {name}", 1, 2) as panels:
+    with run.figure("figure-3.11", f"g(X) meets its expectation, {name}", 1, 2) as panels:
         for axes, (label, case) in zip(panels, found.items(), strict=True):
             axes.plot(case["g"][_WARM_UP:], label="posterior chain")
             axes.plot(case["g.expected"][_WARM_UP:], label="under the prior")

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from experiments.common import TRUTH, Run, show
-from experiments.imaging_common import confusion, evidence_choice, matrix_text, psnr
+from experiments.common import TRUTH, Run, psnr, show
+from experiments.imaging_common import confusion, evidence_choice, matrix_text
 from experiments.semi_blind_common import FAMILIES, Problem, Problems, problems, shown_problem
 
 Choice = Callable[[Problem], int]
@@ -28,7 +28,7 @@ def main(run: Run) -> None:
     _table(run, found, 11, "true family", lambda problem: FAMILIES.index(problem.family), _AGAINST_TRUE)
     _table(run, found, 12, "family with the least MSE", _least("mse"), _AGAINST_BEST)
     problem = shown_problem(run, found, FAMILIES[-1])
-    title = "Semi-blind figure 15: a Moffat blur restored in each family; the least residual is framed in red"
+    title = "a Moffat blur restored in each family; the least residual is framed in red"
     with run.figure("sb-figure-15", title, 1, 4, (4, 4.4)) as panels:
         show(panels[0], problem.observed, f"observed at {problem.setup.snr} dB")
         for axes, family in zip(panels[1:], FAMILIES, strict=True):
@@ -51,7 +51,7 @@ def _table(
         rows.append([snr, *ours, matrix_text(theirs)])
     run.table(
         f"sb-table-{number}",
-        f"Semi-blind table {number}: how often the {what} is chosen",
+        f"how often the {what} is chosen",
         ["SNR (dB)", "ours, by evidence", "ours, by residual", "paper, by residual"],
         rows,
         f"In brackets are the confusion matrix's rows, one for each {what}: Gaussian, Laplace, Moffat.",

@@ -64,3 +64,4 @@ $(addprefix %/,$(call files_of,$1)): $(wildcard experiments/$1*.py) $(FIGURES)/c
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PYTHON) -m experiments.$1 --out $(FIGURES)$(if $(DATA), --data "$(DATA)")
 endef
 $(foreach name,$(EXPERIMENTS),$(eval $(call experiment,$(name))))
+$(addprefix $(FIGURES)/,$(call files_of,synthetic)): experiments/myula_roles.py

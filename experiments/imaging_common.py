@@ -6,16 +6,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import LogLocator
 from scipy.interpolate import CubicSpline
 
 import ebdeblur
-from experiments.common import TRUTH, mse_db
+from experiments.common import TRUTH, Run, legend_beside, middle, mse_db, plain_log_ticks, show
 
 Case = dict[str, Any]
 
 BOX = "box:size=9"  # the blur of thesis section 4.1
-_PEAK_DB = 20 * np.log10(255)
+METHODS = {
+    "sapg": "empirical Bayes",
+    "discrepancy": "discrepancy",
+    "hierarchical": "hierarchical",
+    "sugar": "SUGAR",
+}
+_CLOSE_UP = 128
 _PARTS = ("blur", "noise", "prior")
 
 
@@ -76,14 +81,20 @@ def evidence_choice(truth: np.ndarray, setup: Setup, candidates: list[str]) -> C
     return {"index": candidates.index(ranking[0]["candidate"])}
 
 
+def comparison(truth: np.ndarray, setup: Setup, prior: str, pictures: bool) -> Case:
+    """Each way of choosing θ, under names such as "sapg.theta", and the error against θ under "curve"."""
+    observed, sigma = setup.observe(truth)
+    result = ebdeblur.compare(observed, truth, prior=prior, **setup.keywords(sigma))
+    case = {f"curve.{name}": values for name, values in result.report["curve"].items()}
+    for row in result.report["methods"]:
+        case |= {f"{row['method']}.{name}": row[name] for name in ("theta", "mse_db", "seconds", "converged")}
+    return case | {name: image.astype(np.float32) for name, image in result.images.items() if pictures}
+
+
 def smooth_curve(thetas: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The error between the θ that were tried, by a spline in log θ."""
     fine = np.geomspace(thetas[0], thetas[-1], 200)
     return fine, CubicSpline(np.log(thetas), errors)(np.log(fine))
-
-
-def psnr(mse: Any) -> Any:
-    return _PEAK_DB - mse
 
 
 def mean_of(cases: Iterable[Case], name: str) -> float:
@@ -93,11 +104,6 @@ def mean_of(cases: Iterable[Case], name: str) -> float:
 def unsettled_note(cases: Iterable[Case]) -> str:
     settled = [case["converged"] for case in cases]
     return "" if all(settled) else f" {settled.count(False)} of {len(settled)} runs did not converge."
-
-
-def middle(picture: np.ndarray, side: int) -> np.ndarray:
-    top, left = (max(n - side, 0) // 2 for n in picture.shape)
-    return picture[top : top + side, left : left + side]
 
 
 def confusion(pairs: Iterable[tuple[int, int]], size: int = 3) -> str:
@@ -122,15 +128,42 @@ def draw_iterates(
     axes.axhline(case[key] ** power, color="black", linestyle=":", label="estimate")
     if mark:
         axes.axhline(mark[1], label=mark[0], **TRUTH)
+    # Too close a view would make an error of 1 % fill the panel, and leave the legend no room.
+    axes.update_datalim([(0, case[key] ** power * factor) for factor in (0.8, 1.1)])
+    axes.autoscale_view()
     axes.set(xlabel="iteration", ylabel=label)
-    axes.legend()
+    axes.legend(fontsize="small")
+
+
+def draw_close_ups(run: Run, name: str, title: str, shown: dict[str, Case]) -> None:
+    """A row for each `comparison`, with the middle of each method's picture."""
+    labels = {"truth": "truth", "input": "observed"} | _methods_of(next(iter(shown.values())))
+    with run.figure(name, title, len(shown), len(labels), (2.6, 2.7)) as grid:
+        for row, (picture, case) in zip(grid, shown.items(), strict=True):
+            for axes, (key, label) in zip(row, labels.items(), strict=True):
+                show(axes, middle(case[key], _CLOSE_UP), label)
+            row[0].set_ylabel(picture)
+
+
+def draw_error_curves(panels: Sequence[Any], titled: dict[str, Case]) -> None:
+    """A panel for each `comparison`: the error against θ, with each method's choice."""
+    for axes, (title, case) in zip(panels, titled.items(), strict=True):
+        axes.semilogx(case["curve.theta"], case["curve.mse_db"], color="dimgrey")
+        axes.axvline(case["oracle.theta"], label="oracle", **TRUTH)
+        for marker, (method, label) in zip("oD^s", _methods_of(case).items(), strict=False):
+            axes.plot(case[f"{method}.theta"], case[f"{method}.mse_db"], marker, label=label)
+        axes.set(title=title, xlabel="θ", ylabel="MSE (dB)")
+        plain_log_ticks(axes.xaxis)
+    legend_beside(panels[0])
+
+
+def _methods_of(case: Case) -> dict[str, str]:
+    return {method: label for method, label in METHODS.items() if f"{method}.theta" in case}
 
 
 def draw_changes(axes: Any, means: np.ndarray, label: str) -> None:
     """The quantity that the thesis's stopping rule watches."""
-    axes.semilogy(np.arange(1, len(means)), np.abs(np.diff(means)) / means[:-1], linewidth=0.9, label=label)
+    changes = np.abs(np.diff(means)) / means[:-1]
+    changes[changes < 1e-12] = np.nan  # mere rounding, of a parameter that rests on its bound
+    axes.semilogy(np.arange(1, len(means)), changes, linewidth=0.9, label=label)
     axes.set(xlabel="iteration", ylabel="relative change of the running mean")
-
-
-def plain_log_ticks(axis: Any) -> None:
-    axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")

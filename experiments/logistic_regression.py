@@ -107,7 +107,7 @@ def held_out(covariates: np.ndarray, responses: np.ndarray, seed: int) -> dict[s
 def draw_chain(run: Run, found: dict[str, Any], best: float) -> None:
     iterates = found["iterates"]
     counts = np.arange(1, len(iterates) + 1)
-    with run.figure("figure-5.1", "Logistic regression: the iterates of θ", columns=2) as (early, late):
+    with run.figure("figure-5.1", "logistic regression, the iterates of θ", columns=2) as (early, late):
         early.plot(counts[:BURN_IN], iterates[:BURN_IN], linewidth=0.5, label="θₙ")
         early.set(title="burn-in", yscale="symlog")
         late.plot(counts[BURN_IN:], iterates[BURN_IN:], linewidth=0.3, label="θₙ")
@@ -117,14 +117,13 @@ def draw_chain(run: Run, found: dict[str, Any], best: float) -> None:
             axes.axhline(best, label="maximiser of p(y|θ)", **TRUTH)
             axes.set(xlabel="iteration", ylabel="θ")
             axes.legend(loc="upper right")
-    with run.figure("figure-5.2", "Logistic regression: marginal posteriors", 2, 5, panel=(2.2, 2)) as panels:
+    with run.figure("figure-5.2", "logistic regression, marginal posteriors", 2, 5, panel=(2.2, 2)) as panels:
         for number, (axes, samples) in enumerate(zip(panels.flat, found["samples"].T, strict=True), 1):
             axes.hist(samples, 40, density=True)
             axes.set(xlabel=f"β{number}", ylabel="density" if number % 5 == 1 else "")
 
 
-def main() -> None:
-    run = Run.from_command_line(__doc__)
+def main(run: Run) -> None:
     covariates, responses = patients(run)
     reference = run.cached(marginal_likelihood, covariates, responses)
     found = run.cached(fit, covariates, responses, run.pick(40_000, 300_000), 0)
@@ -136,18 +135,17 @@ def main() -> None:
     best, errors = reference["best"], [outcome["error"] for outcome in splits]
 
     draw_chain(run, found, best)
-    with run.figure("figure-5.3", "Logistic regression: SAPG against the maximiser", columns=2) as (
-        left,
-        right,
-    ):
+    with run.figure("figure-5.3", "SAPG against the maximiser of p(y|θ)", 1, 2) as (left, right):
         left.plot(reference["grid"], reference["evidence"], ".-", label="importance sampling")
         left.set(xlabel="θ", ylabel="log p(y|θ)")
         right.hist(repeats, 12, label=f"{repetitions} runs of {length} iterations")
         right.set(xlabel="SAPG's θ", ylabel="runs")
+        right.margins(y=0.35)  # room for the legend
+        right.locator_params(axis="y", integer=True)
         for axes in (left, right):
             axes.axvline(best, label="maximiser", **TRUTH)
             axes.legend()
-    with run.figure("figure-5.4", "Logistic regression: test error on one split") as axes:
+    with run.figure("figure-5.4", "logistic regression, test error on one split") as axes:
         (train, test), grid = split(len(responses), 0), np.linspace(-100, 100, 81)
         modes = np.array([posterior_mode(covariates[train], responses[train], theta) for theta in grid])
         wrong = (modes @ covariates[test].T > 0) != responses[test]
@@ -157,7 +155,7 @@ def main() -> None:
         axes.legend()
     run.table(
         "section-5.2",
-        "Logistic regression (thesis section 5.2)",
+        "logistic regression",
         ["", "thesis", "ours"],
         [
             ["θ by SAPG", None, f"{found['theta']:.4f}"],
@@ -171,4 +169,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(Run.from_command_line(__doc__))

@@ -66,9 +66,9 @@ def myula_run(settings: Myula) -> dict[str, Any]:
 
 
 def main(run: Run) -> None:
-    usual = Myula(side=run.pick(128, 256), snr=20)
+    usual = Myula(side=run.pick(128, 256), snr=20, iterations=150)
     for number, (field, symbol, values, limits) in _ROLES.items():
-        title = f"Thesis figure {number}: the role of {symbol} at {usual.snr} dB"
+        title = f"the role of {symbol} at {usual.snr} dB"
         with run.figure(f"figure-{number}", title, panel=(7.5, 4)) as axes:
             for value in values:
                 case = run.cached(myula_run, replace(usual, **{field: value}))

@@ -61,21 +61,20 @@ def estimate(seed: int, iterations: int) -> dict[str, Any]:
     return {"truth": truth, "beta": result.theta[:-1], "active": active, "sigmas": result.iterates[:, -1]}
 
 
-def main() -> None:
-    run = Run.from_command_line(__doc__)
+def main(run: Run) -> None:
     draws = [run.cached(estimate, seed, run.pick(5000, 10_000)) for seed in range(run.pick(1, 5))]
     first = draws[0]
-    with run.figure("figure-5.6", "Random effects: the iterates", columns=2) as (left, right):
+    with run.figure("figure-5.6", "random effects, the iterates", columns=2) as (left, right):
         counts = np.arange(1, len(first["active"]) + 1)
         left.loglog(counts, first["active"], label="SAPG")
         left.axhline(ACTIVE, label="truth", **TRUTH)
         left.set(xlabel="iteration", ylabel=f"coefficients above {THRESHOLD}")
         right.semilogx(counts, first["sigmas"], label="SAPG")
         right.axhline(np.sqrt(EFFECT_VARIANCE), label="truth", **TRUTH)
-        right.set(xlabel="iteration", ylabel="σ of the random effects", yscale="symlog", ylim=(0, None))
+        right.set(xlabel="iteration", ylabel="σ of the random effects", ylim=(0, None))
         left.legend()
         right.legend()
-    with run.figure("figure-5.7", "Random effects: the support of β", 2, panel=(9, 2), sharex=True) as panels:
+    with run.figure("figure-5.7", "random effects, the support of β", 2, panel=(9, 2), sharex=True) as panels:
         for axes, name, label, colour in zip(
             panels, ["truth", "beta"], ["true", "estimated"], ["C3", "C0"], strict=True
         ):
@@ -89,17 +88,17 @@ def main() -> None:
     true = np.array([draw["truth"] for draw in draws]) != 0
     run.table(
         "section-5.4",
-        "Logistic regression with random effects (thesis section 5.4)",
+        "logistic regression with random effects",
         ["", "thesis", "ours"],
         [
             [f"true coefficients found, of {ACTIVE}", "most", np.sum(found & true) / len(draws)],
             [f"false ones, of {COVARIATES - ACTIVE}", None, np.sum(found & ~true) / len(draws)],
             ["σ (true: 0.32)", "near the truth", np.mean([draw["sigmas"][-1] for draw in draws])],
         ],
-        f"Means over {len(draws)} synthetic data sets. The thesis's penalty (Λ = 30) removes the smallest "
-        "true coefficients. Five effects say little about σ, and its maximum is often at 0.",
+        f"Synthetic data sets averaged: {len(draws)}. The thesis's penalty (Λ = 30) shrinks every "
+        "coefficient far below its true size. Five effects say little about σ.",
     )
 
 
 if __name__ == "__main__":
-    main()
+    main(Run.from_command_line(__doc__))

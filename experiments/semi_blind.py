@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 import ebdeblur
-from experiments.common import TRUTH, Run, mse_db, show
-from experiments.imaging_common import draw_iterates, plain_log_ticks, psnr
+from experiments.common import TRUTH, Run, mse_db, plain_log_ticks, psnr, show
+from experiments.imaging_common import draw_iterates
 from experiments.semi_blind_common import FAMILIES, Problem, problems, shown_problem
 from experiments.semi_blind_tables import write_tables
 
@@ -20,9 +20,7 @@ def main(run: Run) -> None:
     write_tables(run, found)
     pictures = list(next(iter(found.values())).values())
     rows = run.pick(1, 2)
-    with run.figure(
-        "sb-figure-1", "Semi-blind figure 1: the pictures", rows, len(pictures) // rows, (3, 3.2)
-    ) as grid:
+    with run.figure("sb-figure-1", "the pictures", rows, len(pictures) // rows, (3, 3.2)) as grid:
         for axes, problem in zip(grid.flat, pictures, strict=True):
             show(axes, problem.truth, problem.name)
     for family, (iterates, restored) in zip(FAMILIES, _FIGURES, strict=True):
@@ -31,7 +29,7 @@ def main(run: Run) -> None:
     _moffat_shapes(run)
     for number, ((family, snr), by_name) in enumerate(found.items(), 9):
         some = list(by_name.values())[:_GALLERY]
-        title = f"Semi-blind figure {number}: {family.name} blur at {snr} dB; PSNR and the estimated kernel"
+        title = f"{family.name} blur at {snr} dB; PSNR and the estimated kernel"
         with run.figure(f"sb-figure-{number}", title, 2, len(some), (2.9, 3.1)) as grid:
             for (above, below), problem in zip(grid.T, some, strict=True):
                 _show_observed(above, problem, problem.name)
@@ -40,7 +38,7 @@ def main(run: Run) -> None:
 
 def _iterates(run: Run, number: int, problem: Problem) -> None:
     case, family, best = problem.fit(), problem.family, problem.best_theta()
-    title = f"Semi-blind figure {number}: {family.name} blur, {problem.name} at {problem.setup.snr} dB"
+    title = f"{family.name} blur, {problem.name} at {problem.setup.snr} dB"
     with run.figure(f"sb-figure-{number}", title, 1, len(family.parameters) + 3, (3.4, 3.0)) as panels:
         *blur, noise, prior, curve = panels
         for axes, p in zip(blur, family.parameters, strict=True):
@@ -53,13 +51,11 @@ def _iterates(run: Run, number: int, problem: Problem) -> None:
         curve.axvline(best, label="best PSNR", **TRUTH)
         curve.set(xlabel="θ", ylabel="PSNR (dB)")
         plain_log_ticks(curve.xaxis)
-        curve.legend()
+        curve.legend(fontsize="small")
 
 
 def _pictures(run: Run, number: int, problem: Problem) -> None:
-    title = (
-        f"Semi-blind figure {number}: {problem.family.name} blur at {problem.setup.snr} dB; PSNR and kernel"
-    )
+    title = f"{problem.family.name} blur at {problem.setup.snr} dB; PSNR and kernel"
     with run.figure(f"sb-figure-{number}", title, 1, 4, (4, 4.1)) as panels:
         show(panels[0], problem.truth, problem.name)
         _show_observed(panels[1], problem, "observed")
@@ -78,9 +74,7 @@ def _show_restored(axes: Any, case: dict[str, Any], label: str) -> None:
 
 
 def _moffat_shapes(run: Run) -> None:
-    with run.figure(
-        "sb-figure-7", "Semi-blind figure 7: α₂ barely changes a Moffat kernel (α₁ = 0.4)"
-    ) as axes:
+    with run.figure("sb-figure-7", "α₂ barely changes a Moffat kernel (α₁ = 0.4)") as axes:
         for shape in _SHAPES:
             kernel = ebdeblur.blur_kernel(f"moffat:width=2.5,shape={shape},support=7")
             axes.plot(np.arange(-3, 4), kernel[3], linewidth=1, label=f"α₂ = {shape}")

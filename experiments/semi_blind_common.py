@@ -10,7 +10,7 @@ from experiments.common import SEMI_BLIND_IMAGES, Run
 from experiments.imaging_common import Case, Setup, restoration, smooth_curve, sweep
 
 SNRS = (20, 30)
-_ORACLE_FACTORS = np.geomspace(0.6, 4.8, 5)  # of the estimated θ; the best lies above it
+_ORACLE_FACTORS = np.geomspace(0.3, 4.8, 7)  # of the estimated θ
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ def _accuracy(run: Run, number: int, family: Family, by_snr: list[list[Problem]]
             rows[-1] += [f"{_mean(measure, some):.3f}", str(theirs)]
     run.table(
         f"sb-table-{number}",
-        f"Semi-blind table {number}: mean errors under a {family.name} blur",
+        f"mean errors under a {family.name} blur",
         ["", *(column for snr in SNRS for column in (f"{snr} dB", "paper"))],
         rows,
         "The parameters' errors are relative; θ is set against the one with the least MSE."
@@ -114,7 +114,7 @@ def _beside_rivals(run: Run, number: int, title: str, ours: dict[str, Any], quot
     rows = [[method, *(f"{value:g}" for value in row)] for method, row in zip(_METHODS, quoted, strict=True)]
     run.table(
         f"sb-table-{number}",
-        f"Semi-blind table {number}: {title}",
+        f"{title}",
         ["method", *ours],
         [*rows, ["**ebdeblur**", *(f"{value:.3f}" for value in ours.values())]],
         "Only the last row is computed; the others are quoted from the paper.",

@@ -61,8 +61,7 @@ def restore(field: Field, side: int, prior: str) -> dict[str, Any]:
     }
 
 
-def main() -> None:
-    run = Run.from_command_line(__doc__)
+def main(run: Run) -> None:
     side, fields = run.pick((96, FIELDS[:4]), (256, FIELDS))
     outcomes = [[run.cached(restore, field, side, prior) for prior in ("tv", "sparse")] for field in fields]
     with run.figure("star-field", "Star fields: the top left corners", 3, 4, panel=(3, 3)) as panels:
@@ -89,4 +88,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(Run.from_command_line(__doc__))

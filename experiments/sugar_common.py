@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
-from matplotlib.ticker import LogLocator
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from experiments.common import mse_db
+from experiments.common import plain_log_ticks
 
 _FACTORS = np.geomspace(0.2, 5, 12)  # around the chosen θ; the paper also takes 12 values
 _TANGENT = np.array([0.85, 1.15])
@@ -29,10 +28,6 @@ def filter_bank(responses: ArrayLike, shape: tuple[int, ...]) -> LinearOperator:
         ).ravel()
 
     return LinearOperator((len(bank) * size, size), forward, adjoint, dtype=np.float32)
-
-
-def psnr(estimate: np.ndarray, truth: np.ndarray) -> float:
-    return float(20 * np.log10(255)) - mse_db(estimate, truth)
 
 
 def sweep(solve: Callable[..., Any], errors: Callable[[np.ndarray], tuple[float, float]]) -> dict[str, Any]:
@@ -59,7 +54,7 @@ def draw_risks(left: Any, right: Any, found: dict[str, Any], sigma: float, risk:
         axes.semilogx(weights, found["whole"] / found["whole"].min(), color="black", label="error of x")
         axes.semilogx(weights, found["targeted"] / unit, color="tab:blue", label=f"{risk} error")
         axes.set(xlabel="λ = θσ²", ylabel="squared error over its least value")
-        axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
+        plain_log_ticks(axes.xaxis)
     left.plot(weights, found["sure"] / unit, "o", color="tab:orange", label="SURE")
     left.set_title(f"{len(weights)} values by exhaustive search")
 

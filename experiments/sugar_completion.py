@@ -54,7 +54,7 @@ def main(run: Run) -> None:
             ["evaluations of the risk", len(found["path_risk"]), 5],
         ],
     )
-    with run.figure("sugar-figure-4", "SUGAR figure 4: matrix completion", 2, 3) as (top, bottom):
+    with run.figure("sugar-figure-4", "matrix completion", 2, 3) as (top, bottom):
         draw_risks(top[0], top[1], found, found["sigma"], "prediction")
         for label, spectrum in spectra.items():
             top[2].plot(

@@ -8,8 +8,8 @@ import scipy.fft
 from scipy.sparse.linalg import LinearOperator
 
 import ebdeblur
-from experiments.common import Run, mse_db, show
-from experiments.sugar_common import draw_risks, filter_bank, psnr, sweep
+from experiments.common import Run, mse_db, psnr, show
+from experiments.sugar_common import draw_risks, filter_bank, sweep
 
 _SIGMA = 10.0
 _WIDTH = 2**0.5  # the kernel exp(−r²/2²), of "radius 2"
@@ -49,8 +49,8 @@ def main(run: Run) -> None:
     ((name, truth),) = run.images(["flinstones"], side=160).items()
     found = run.cached(deblurring, truth)
     pictures = {key: found[key].reshape(truth.shape) for key in ("data", "least_squares", "x")}
-    scores = {key: psnr(picture, truth) for key, picture in pictures.items()}
-    best = scores["x"] + mse_db(pictures["x"], truth) - 10 * np.log10(found["whole"].min() / truth.size)
+    scores = {key: psnr(mse_db(picture, truth)) for key, picture in pictures.items()}
+    best = psnr(10 * np.log10(found["whole"].min() / truth.size))
     run.table(
         "sugar-5.3",
         f"SUGAR 5.3: TV deblurring of `{name}`",
@@ -61,10 +61,9 @@ def main(run: Run) -> None:
             ["PSNR at the best λ of the search (dB)", best, None],
             ["evaluations of the risk", len(found["path_risk"]), 4],
         ],
-        'The paper names its picture only as "cartoon-like", so the two columns may not be of the same one. '
-        "SURE lies below the projection error because it damps the frequencies that the blur nearly erases.",
+        'The paper names its picture only as "cartoon-like", so the two columns may not be of the same one.',
     )
-    with run.figure("sugar-figure-5", "SUGAR figure 5: TV deblurring", 2, 3) as (top, bottom):
+    with run.figure("sugar-figure-5", "TV deblurring", 2, 3) as (top, bottom):
         draw_risks(top[0], top[1], found, _SIGMA, "projection")
         show(top[2], truth[:256, :256], "truth")
         for axes, key, label in zip(bottom, pictures, ("observed", "least squares", "SUGAR"), strict=True):

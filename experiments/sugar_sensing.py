@@ -9,13 +9,12 @@ import scipy.sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import ebdeblur
-from experiments.common import Run, show
-from experiments.sugar_common import filter_bank, psnr
+from experiments.common import Run, mse_db, psnr, show
+from experiments.sugar_common import filter_bank
 
 _SIGMA = 10.0
-_DAUBECHIES = (
-    np.array([1 + 3**0.5, 3 + 3**0.5, 3 - 3**0.5, 1 - 3**0.5]) / 8
-)  # summing to 1, as in a tight frame
+# The taps sum to 1, as in a tight frame.
+_DAUBECHIES = np.array([1 + 3**0.5, 3 + 3**0.5, 3 - 3**0.5, 1 - 3**0.5]) / 8
 _CASES = ((1, 1), (2, 1), (3, 1), (2, 2), (3, 3))  # scales, and weights
 _NEIGHBOURS = (0.75, 1.25)
 _ITERATIONS = 50  # half the paper's, for half the time
@@ -43,7 +42,7 @@ def sensing(truth: np.ndarray, scales: int, weights: int) -> dict[str, Any]:
     return {
         "lambda": fit.theta * _SIGMA**2,
         "sure": [point.risk / data.size for point in (below, fit, above)],
-        "psnr": [psnr(picture, truth) for picture in pictures[:3]],
+        "psnr": [psnr(mse_db(picture, truth)) for picture in pictures[:3]],
         "x": pictures[1],
         "least_squares": pictures[3],
     }
@@ -74,7 +73,7 @@ def main(run: Run) -> None:
     rows = [
         [
             name,
-            psnr(outcome["least_squares"], truths[name]),
+            psnr(mse_db(outcome["least_squares"], truths[name])),
             *case,
             ", ".join(f"{weight:.2f}" for weight in outcome["lambda"]),
             *(
@@ -87,20 +86,21 @@ def main(run: Run) -> None:
     ]
     run.table(
         "sugar-table-1",
-        "SUGAR table 1: compressed sensing with wavelet analysis",
+        "compressed sensing with wavelet analysis",
         ["image", "least squares", "scales", "weights", "λ", "0.75 λ", "λ", "1.25 λ", "paper's PSNR"],
         rows,
         "The three columns of λ hold SURE for each observation / PSNR in dB. The pictures are halved in size.",
     )
     shown = {(1, 1): "1 scale", (3, 1): "3 scales, 1 weight", (3, 3): "3 scales, 3 weights"}
-    title = "SUGAR figure 6: compressed sensing"
-    with run.figure("sugar-figure-6", title, len(truths), 5, panel=(2.9, 3.0), squeeze=False) as grid:
+    with run.figure(
+        "sugar-figure-6", "compressed sensing", len(truths), 5, panel=(2.9, 3.0), squeeze=False
+    ) as grid:
         for row, (name, truth) in zip(grid, truths.items(), strict=True):
             show(row[0], truth, name)
             pictures = {"least squares": found[name, (1, 1)]["least_squares"]}
             pictures |= {label: found[name, case]["x"] for case, label in shown.items()}
             for axes, (label, picture) in zip(row[1:], pictures.items(), strict=True):
-                show(axes, picture, f"{label}\n{psnr(picture, truth):.2f} dB")
+                show(axes, picture, f"{label}\n{psnr(mse_db(picture, truth)):.2f} dB")
 
 
 if __name__ == "__main__":

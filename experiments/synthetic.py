@@ -72,7 +72,7 @@ def main(run: Run) -> None:
     )
     run.table(
         "section-3.2",
-        "Thesis section 3.2: the estimate of θ = 1, mean ± standard deviation",
+        "the estimate of θ = 1, mean ± standard deviation",
         ["", *(f"{snr} dB" for snr in (0, *_SNRS))],
         [
             [label, *(_spread(thetas.get(snr)) for snr in (0, *_SNRS))]
@@ -89,7 +89,7 @@ def _spread(thetas: list[float] | None) -> str | None:
 
 def _histograms(run: Run, number: str, title: str, rows: dict[str, dict[int, list[float]]]) -> None:
     columns = len(next(iter(rows.values())))
-    title = f"Thesis figure {number}: estimates of θ; {title}"
+    title = f"estimates of θ; {title}"
     with run.figure(f"figure-{number}", title, len(rows), columns, (3.6, 2.8), squeeze=False) as grid:
         for panels, (label, by_snr) in zip(grid, rows.items(), strict=True):
             for axes, (snr, thetas) in zip(panels, by_snr.items(), strict=True):
@@ -102,12 +102,13 @@ def _histograms(run: Run, number: str, title: str, rows: dict[str, dict[int, lis
 
 
 def _iterates(run: Run, number: str, label: str, runs: dict[int, list[dict[str, Any]]]) -> None:
-    title = f"Thesis figure {number}: the iterates of θ; {label}"
+    title = f"the iterates of θ; {label}"
     with run.figure(f"figure-{number}", title, 1, len(runs), (3.6, 2.8)) as panels:
         for axes, (snr, cases) in zip(panels, runs.items(), strict=True):
             axes.plot(cases[0]["iterates"], label="θₙ")
             axes.axhline(1, label="true θ", **TRUTH)
             axes.set(title=f"SNR {snr} dB", xlabel="iteration", ylabel="θ")
+            axes.locator_params(axis="x", nbins=4)
         panels[0].legend()
 
 

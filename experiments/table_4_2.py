@@ -30,7 +30,7 @@ def main(run: Run) -> None:
             row += [mean_of(cases, "mse"), theirs, mean_of(cases, "seconds")]
     run.table(
         "table-4.2",
-        "Thesis table 4.2: mean MSE (dB) of TV deblurring, 9×9 box",
+        "mean MSE (dB) of TV deblurring, 9×9 box",
         ["", *(column for snr in _SNRS for column in (f"{snr} dB", "thesis", "CPU s"))],
         rows,
         "The oracle is that of table 4.1, on the same observations."
@@ -39,11 +39,11 @@ def main(run: Run) -> None:
 
     cases = {label: found[label, _SHOWN_SNR][shown] for label in _ROWS}
     observed, sigma = Setup(BOX, _SHOWN_SNR, list(truths).index(shown)).observe(truths[shown])
-    with run.figure("figure-4.5", f"Thesis figure 4.5: {shown} at {_SHOWN_SNR} dB", 1, 4, (4, 4.1)) as panels:
+    with run.figure("figure-4.5", f"{shown} at {_SHOWN_SNR} dB", 1, 4, (4, 4.1)) as panels:
         show(panels[0], observed, f"observed: MSE {mse_db(observed, truths[shown]):.2f} dB")
         for axes, (label, case) in zip(panels[1:], cases.items(), strict=True):
             show(axes, case["image"], f"{label}: MSE {case['mse']:.2f} dB")
-    title = f"Thesis figure 4.6: the iterates of θ and σ², {shown} at {_SHOWN_SNR} dB"
+    title = f"the iterates of θ and σ², {shown} at {_SHOWN_SNR} dB"
     with run.figure("figure-4.6", title, 1, 2) as (left, right):
         known = ("estimate with σ known", cases["σ known"]["prior.theta"])
         draw_iterates(left, cases["σ estimated"], "prior.theta", "θ", mark=known)

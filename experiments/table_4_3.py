@@ -2,19 +2,17 @@
 
 from typing import Any
 
-import numpy as np
-
-import ebdeblur
-from experiments.common import TRUTH, Run, mse_db, show
+from experiments.common import Run, middle, mse_db, show
 from experiments.imaging_common import (
     BOX,
     Case,
     Setup,
+    comparison,
     draw_changes,
+    draw_close_ups,
+    draw_error_curves,
     draw_iterates,
     mean_of,
-    middle,
-    plain_log_ticks,
     restoration,
     unsettled_note,
 )
@@ -29,18 +27,6 @@ _METHODS = {  # the label, and the thesis's MSE at each SNR
     "discrepancy": ("discrepancy", (25.09, 23.57, 21.38)),
     "hierarchical": ("hierarchical", (25.01, 23.23, 20.89)),
 }
-_MARKERS = {"sapg": "o", "discrepancy": "D", "hierarchical": "^"}
-
-
-def wavelet_methods(truth: np.ndarray, setup: Setup) -> Case:
-    observed, sigma = setup.observe(truth)
-    comparison = ebdeblur.compare(observed, truth, prior="wavelet", **setup.keywords(sigma))
-    case = {f"curve.{name}": values for name, values in comparison.report["curve"].items()}
-    for row in comparison.report["methods"]:
-        case |= {f"{row['method']}.{name}": row[name] for name in ("theta", "mse_db", "converged")}
-    tight = restoration(truth, setup, {"prior": "wavelet:atoms=tight"})
-    case |= {"tight.mse_db": tight["mse"], "tight.converged": tight["converged"]}
-    return case | {name: image.astype(np.float32) for name, image in comparison.images.items()}
 
 
 def main(run: Run) -> None:
@@ -51,23 +37,29 @@ def main(run: Run) -> None:
         (name, snr): run.cached(restoration, truths[name], setup, {"prior": "wavelet"}, name in shown)
         for (name, snr), setup in setups.items()
     }
-    crops = {
-        (name, snr): run.cached(wavelet_methods, middle(truths[name], _CROP), setup)
-        for (name, snr), setup in setups.items()
-    }
+    crops = {}
+    for (name, snr), setup in setups.items():
+        crop = middle(truths[name], _CROP)
+        tight = run.cached(restoration, crop, setup, {"prior": "wavelet:atoms=tight"})
+        crops[name, snr] = run.cached(comparison, crop, setup, "wavelet", name in shown)
+        crops[name, snr] |= {"tight.mse_db": tight["mse"], "tight.converged": tight["converged"]}
     _table(run, whole, crops)
 
-    title = f"Thesis figure 4.7: wavelet deblurring at {_SHOWN_SNR} dB"
+    title = f"wavelet deblurring at {_SHOWN_SNR} dB"
     with run.figure("figure-4.7", title, 2, 2, (4.8, 5.0)) as grid:
         for (left, right), name in zip(grid, shown, strict=True):
             observed, case = setups[name, _SHOWN_SNR].observe(truths[name])[0], whole[name, _SHOWN_SNR]
             show(left, observed, f"{name}, observed: MSE {mse_db(observed, truths[name]):.2f} dB")
             show(right, case["image"], f"empirical Bayes: MSE {case['mse']:.2f} dB")
-    title = f"Thesis figure 4.8: the iterates of θ, {shown[0]} at {_SHOWN_SNR} dB"
+    title = f"the iterates of θ, {shown[0]} at {_SHOWN_SNR} dB"
     with run.figure("figure-4.8", title, 1, 2) as (left, right):
         draw_iterates(left, whole[shown[0], _SHOWN_SNR], "prior.theta", "θ")
         draw_changes(right, whole[shown[0], _SHOWN_SNR]["prior.theta.mean"], "θ")
-    _compare_methods(run, {name: crops[name, _SHOWN_SNR] for name in shown})
+    where = f"the middle {_CROP}×{_CROP} pixels at {_SHOWN_SNR} dB"
+    compared = {name: crops[name, _SHOWN_SNR] for name in shown}
+    draw_close_ups(run, "figure-4.9", where, compared)
+    with run.figure("figure-4.10", f"the error against θ, {where}", 1, 2, (5, 3.4)) as panels:
+        draw_error_curves(panels, compared)
 
 
 def _table(run: Run, whole: dict[tuple[str, int], Case], crops: dict[tuple[str, int], Case]) -> None:
@@ -88,32 +80,13 @@ def _table(run: Run, whole: dict[tuple[str, int], Case], crops: dict[tuple[str, 
     on_crops = ({"converged": case[f"{method}.converged"]} for case in crops.values() for method in _METHODS)
     run.table(
         "table-4.3",
-        "Thesis table 4.3: mean MSE (dB) of wavelet deblurring, 9×9 box, σ known",
+        "mean MSE (dB) of wavelet deblurring, 9×9 box, σ known",
         ["", *(column for snr in _SNRS for column in (f"{snr} dB", "thesis"))],
         rows,
         f"Our distances from the oracle are measured on the middle {_CROP}×{_CROP} pixels of each picture. "
         "Atoms have unit length, but for `atoms=tight`, which is the thesis's weighting."
         + unsettled_note([*whole.values(), *on_crops]),
     )
-
-
-def _compare_methods(run: Run, shown: dict[str, Case]) -> None:
-    where = f"the middle {_CROP}×{_CROP} pixels at {_SHOWN_SNR} dB"
-    labels = {"truth": "truth", "input": "observed"} | {method: _METHODS[method][0] for method in _MARKERS}
-    with run.figure("figure-4.9", f"Thesis figure 4.9: {where}", 2, len(labels), (2.6, 2.7)) as grid:
-        for row, (name, case) in zip(grid, shown.items(), strict=True):
-            for axes, (key, label) in zip(row, labels.items(), strict=True):
-                show(axes, case[key], label)
-            row[0].set_ylabel(name)
-    with run.figure("figure-4.10", f"Thesis figure 4.10: the error against θ, {where}", 1, 2) as panels:
-        for axes, (name, case) in zip(panels, shown.items(), strict=True):
-            axes.semilogx(case["curve.theta"], case["curve.mse_db"], color="dimgrey")
-            axes.axvline(case["oracle.theta"], label="oracle", **TRUTH)
-            for method, marker in _MARKERS.items():
-                axes.plot(case[f"{method}.theta"], case[f"{method}.mse_db"], marker, label=labels[method])
-            axes.set(title=name, xlabel="θ", ylabel="MSE (dB)")
-            plain_log_ticks(axes.xaxis)
-        panels[0].legend()
 
 
 if __name__ == "__main__":

@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from experiments.common import TRUTH, Run, mse_db, show
+from experiments.common import TRUTH, Run, legend_beside, middle, mse_db, plain_log_ticks, psnr, show
 from experiments.imaging_common import (
     Case,
     Setup,
     draw_changes,
     mean_of,
-    middle,
-    psnr,
     restoration,
     sweep,
     unsettled_note,
@@ -61,13 +59,20 @@ class _Study:
         surface = axes.contourf(_FIRST, _SECOND, self.landscape(name, snr), levels=14)
         axes.figure.colorbar(surface, ax=axes, label="PSNR (dB)")
         axes.plot(*(grid.ravel() for grid in np.meshgrid(_FIRST, _SECOND)), ".", color="grey", markersize=3)
-        axes.plot(*self.best(name, snr), "*", color=TRUTH["color"], markersize=11, label="best of the grid")
+        axes.plot(
+            *self.best(name, snr),
+            "*",
+            color=TRUTH["color"],
+            markersize=11,
+            clip_on=False,
+            label="best of the grid",
+        )
         if marked:
             case = self.crop(name, snr)
             axes.plot(*(_UNIT * case[key] for key in _KEYS), "o", color="blue", label="empirical Bayes")
         axes.set(title=f"{name}, SNR {snr} dB", xlabel="θ₁", ylabel="θ₂", xscale="log", yscale="log")
-        for axis, ticks in ((axes.xaxis, (5, 10, 20, 40)), (axes.yaxis, (2, 5, 10, 20, 50, 100))):
-            axis.set(ticks=ticks, major_formatter="{x:g}", minor_formatter="")
+        plain_log_ticks(axes.xaxis)
+        plain_log_ticks(axes.yaxis)
 
 
 def _prior(first: float, second: float) -> str:
@@ -81,7 +86,7 @@ def main(run: Run) -> None:
     found = {snr: [study.whole(name, snr) for name in names] for snr in _PUBLISHED}
     run.table(
         "table-4.5",
-        "Thesis table 4.5: mean PSNR (dB) of TGV denoising",
+        "mean PSNR (dB) of TGV denoising",
         ["SNR (dB)", "ours", "thesis", "thesis's oracle", "our CPU s"],
         [
             [snr, psnr(mean_of(cases, "mse")), *_PUBLISHED[snr], mean_of(cases, "seconds")]
@@ -99,7 +104,7 @@ def main(run: Run) -> None:
 
 
 def _effect_of_weights(study: _Study, name: str) -> None:
-    title = f"Thesis figure 4.14: the effect of θ₁ and θ₂ on the middle {_CROP}×{_CROP} pixels"
+    title = f"the effect of θ₁ and θ₂ on the middle {_CROP}×{_CROP} pixels"
     with study.run.figure("figure-4.14", title, 3, 6, (2.4, 2.6)) as grid:
         for row, second in zip(grid, _SECOND[[3, 1, 0]], strict=True):
             for axes, first in zip(row[:3], _FIRST[[0, 2, 6]], strict=True):
@@ -114,16 +119,14 @@ def _effect_of_weights(study: _Study, name: str) -> None:
 
 
 def _pictures(study: _Study, names: list[str]) -> None:
-    with study.run.figure(
-        "figure-4.15", "Thesis figure 4.15: TGV denoising at 8 dB", 2, 3, (4.2, 4.4)
-    ) as grid:
+    with study.run.figure("figure-4.15", "TGV denoising at 8 dB", 2, 3, (4.2, 4.4)) as grid:
         for row, name in zip(grid, names, strict=True):
             truth, case = study.truths[name], study.whole(name, 8)
             observed, _ = study.setup(name, 8).observe(truth)
             show(row[0], truth, name)
             show(row[1], observed, f"observed: PSNR {psnr(mse_db(observed, truth)):.2f} dB")
             show(row[2], case["image"], f"empirical Bayes: PSNR {psnr(case['mse']):.2f} dB")
-    title = "Thesis figure 4.16: at 8 dB, with the θ that is best on the grid of figure 4.17"
+    title = "at 8 dB, with the θ that is best on the grid of figure 4.17"
     with study.run.figure("figure-4.16", title, 1, 2, (4.8, 5.0)) as panels:
         for axes, name in zip(panels, names, strict=True):
             options = {"prior": _prior(*study.best(name, 8))}
@@ -132,18 +135,22 @@ def _pictures(study: _Study, names: list[str]) -> None:
 
 
 def _landscapes(study: _Study, number: str, names: list[str], snr: int) -> None:
-    title = f"Thesis figure {number}: PSNR against θ on the middle {_CROP}×{_CROP} pixels"
+    title = f"PSNR against θ on the middle {_CROP}×{_CROP} pixels"
     columns = min(len(names), 3)
-    with study.run.figure(f"figure-{number}", title, len(names) // columns, columns) as grid:
+    with study.run.figure(f"figure-{number}", title, len(names) // columns, columns, (5.2, 3.6)) as grid:
         for axes, name in zip(grid.flat, names, strict=True):
             study.draw_landscape(axes, name, snr)
-        grid.flat[0].legend(fontsize="small")
+        legend_beside(grid.flat[0])
 
 
 def _iterates(study: _Study, name: str) -> None:
     with (
-        study.run.figure("figure-4.19", f"Thesis figure 4.19: the iterates of θ, {name}", 1, 3) as values,
-        study.run.figure("figure-4.20", f"Thesis figure 4.20: how θ settles, {name}", 1, 3) as changes,
+        study.run.figure(
+            "figure-4.19", f"the iterates of θ, {name}; θ₂ is capped at its start", 1, 3
+        ) as values,
+        study.run.figure(
+            "figure-4.20", f"how θ settles, {name}; θ₂ has no line while it is at its cap", 1, 3
+        ) as changes,
     ):
         for left, right, snr in zip(values, changes, _PUBLISHED, strict=True):
             for key, label in _KEYS.items():
@@ -159,16 +166,14 @@ def _repeats(study: _Study, name: str) -> None:
     """The thesis varies θ₀. Ours comes from the picture's spectrum, so what is left to vary is the seed."""
     cases = {f"seed {seed}": study.crop(name, 12, seed=seed) for seed in _SEEDS}
     where = f"the middle {_CROP}×{_CROP} pixels"
-    title = f"Thesis figure 4.21: three paths of SAPG from its own start, on {where}"
-    with study.run.figure("figure-4.21", title, panel=(7, 5)) as axes:
+    title = f"SAPG with three seeds, on {where}"
+    with study.run.figure("figure-4.21", title, panel=(8, 5)) as axes:
         study.draw_landscape(axes, name, 12, marked=False)
         for colour, (label, case) in zip(("blue", "black", "magenta"), cases.items(), strict=True):
             path = [_UNIT * case[f"{key}.iterates"] for key in _KEYS]
             axes.plot(*path, "o-", color=colour, markevery=[-1], linewidth=1, label=f"{label}, to its end")
         axes.legend()
-    with study.run.figure(
-        "figure-4.22", f"Thesis figure 4.22: their MAPs, {where}", 1, 3, (3.4, 3.6)
-    ) as panels:
+    with study.run.figure("figure-4.22", f"their MAPs, {where}", 1, 3, (3.4, 3.6)) as panels:
         for axes, (label, case) in zip(panels, cases.items(), strict=True):
             show(axes, case["image"], f"{label}: PSNR {psnr(case['mse']):.2f} dB")
 

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 import ebdeblur
-from experiments.common import TRUTH, Run, show
+from experiments.common import TRUTH, Run, legend_beside, middle, show
 from experiments.imaging_common import (
     Case,
     Setup,
@@ -13,7 +13,6 @@ from experiments.imaging_common import (
     draw_iterates,
     evidence_choice,
     matrix_text,
-    middle,
     restoration,
 )
 
@@ -49,7 +48,7 @@ def main(run: Run) -> None:
     }
     run.table(
         "table-6.1",
-        "Thesis table 6.1: how often the true blur is chosen",
+        "how often the true blur is chosen",
         ["SNR (dB)", *(f"ours, by {criterion}" for criterion in choices), "thesis, by residual"],
         [
             [
@@ -62,14 +61,14 @@ def main(run: Run) -> None:
         f"In brackets are the confusion matrix's rows, one for each true blur: {'; '.join(_LABELS)}.",
     )
 
-    with run.figure("figure-6.1", "Thesis figure 6.1: the three blurs", 1, 3, (3.6, 3.2)) as panels:
+    with run.figure("figure-6.1", "the three blurs", 1, 3, (3.6, 3.2)) as panels:
         for axes, blur, label in zip(panels, _BLURS, _LABELS, strict=True):
             kernel = ebdeblur.blur_kernel(f"{blur},support=13")
             drawn = axes.imshow(kernel, cmap="gray", vmin=0, vmax=1 / 49, extent=(-6.5, 6.5, -6.5, 6.5))
             axes.set(title=label, xlabel="pixels")
         panels[0].figure.colorbar(drawn, ax=panels, label="weight")
     for number, keys in close_ups.items():
-        title = f"Thesis figure {number}: the MAP under each blur; the least residual is framed in red"
+        title = "the MAP under each blur; the least residual is framed in red"
         with run.figure(f"figure-{number}", title, len(keys), 4, (3.3, 3.7), squeeze=False) as grid:
             for row, key in zip(grid, keys, strict=True):
                 observed = middle(setups[key].observe(truths[key[0]])[0], _CLOSE_UP)
@@ -77,27 +76,29 @@ def main(run: Run) -> None:
                 for axes, label, fit in zip(row[1:], _LABELS, fits[key], strict=True):
                     show(axes, middle(fit["image"], _CLOSE_UP), f"{label}\nMSE {fit['mse']:.2f} dB")
                 row[1 + choices["residual"][key]].spines[:].set(color=TRUTH["color"], linewidth=4)
-    with run.figure("figure-6.4", f"Thesis figure 6.4: θ under the true M₃, {first} at 30 dB") as axes:
+    with run.figure("figure-6.4", f"θ under the true M₃, {first} at 30 dB") as axes:
         draw_iterates(axes, fits[first, 2, 30][2], "prior.theta", "θ")
     _scatter(run, fits, list(truths))
 
 
 def _scatter(run: Run, fits: dict[Key, list[Case]], names: list[str]) -> None:
-    title = (
-        "Thesis figure 6.5: residual against error; a colour for each picture, the true blur's marker open"
-    )
+    title = "residual against error; a colour for each picture, the true blur's marker open"
     with run.figure("figure-6.5", title, len(_BLURS), len(_PUBLISHED)) as grid:
         for (name, true, snr), cases in fits.items():
             axes, colour = grid[true, list(_PUBLISHED).index(snr)], f"C{names.index(name)}"
             points = np.array([(case["residual"], case["mse"]) for case in cases])
-            axes.semilogx(*points.T, color=colour, linewidth=0.7)
+            points[:, 0] /= points[true, 0]  # or the pictures' noise levels would hide the differences
+            axes.plot(*points.T, color=colour, linewidth=0.7)
             for index, (point, marker) in enumerate(zip(points, "os^", strict=True)):
                 axes.plot(*point, marker, color=colour, markerfacecolor="white" if index == true else colour)
-            axes.set(title=f"true {_LABELS[true]}; SNR {snr} dB", xlabel="‖y − Hx‖²", ylabel="MSE (dB)")
-            axes.xaxis.set_minor_formatter("")
+            axes.set(
+                title=f"true {_LABELS[true]}; SNR {snr} dB",
+                xlabel="‖y − Hx‖² over that of the true blur",
+                ylabel="MSE (dB)",
+            )
         for marker, label in zip("os^", _LABELS, strict=True):
             grid[0, 0].plot([], [], marker, color="grey", label=label)
-        grid[0, 0].legend(fontsize="small")
+        legend_beside(grid[0, 0])
 
 
 if __name__ == "__main__":

@@ -57,24 +57,23 @@ def reconstruct(method: str, seed: int) -> dict[str, Any]:
     return outcome | {"image": image.reshape(SIDE, SIDE), "seconds": time.process_time() - started}
 
 
-def main() -> None:
-    run = Run.from_command_line(__doc__)
+def main(run: Run) -> None:
     seeds, truth = range(run.pick(2, 10)), phantom()
     outcomes = {method: [run.cached(reconstruct, method, seed) for seed in seeds] for method in PUBLISHED}
     first = outcomes[UNSUPERVISED][0]
-    with run.figure("vb-figure-5.1", "Tomography: the sinogram") as axes:
+    with run.figure("vb-figure-5.1", "tomography, the sinogram") as axes:
         image = axes.imshow(first["sinogram"].T, cmap="gray", aspect="auto", extent=(0, 180, CELLS, 0))
         axes.set(xlabel="angle (degrees)", ylabel="detector cell")
         axes.figure.colorbar(image, label="line integral")
     with run.figure(
-        "vb-figure-5.2", "Tomography: the reconstructions", columns=5, panel=(2.7, 2.8)
+        "vb-figure-5.2", "tomography, the reconstructions", columns=5, panel=(2.7, 2.8)
     ) as panels:
         image = show(panels[0], truth, "truth", cmap="gray_r", vmax=1)
         for axes, (method, (outcome, *_)) in zip(panels[1:], outcomes.items(), strict=True):
             title = f"{method}\n{snr_db(outcome['image'], truth):.1f} dB"
             show(axes, outcome["image"], title, cmap="gray_r", vmax=1)
         axes.figure.colorbar(image, ax=panels, label="attenuation", shrink=0.8)
-    with run.figure("vb-figure-5.3", f"Tomography: {UNSUPERVISED}", columns=3) as panels:
+    with run.figure("vb-figure-5.3", f"tomography, {UNSUPERVISED}", columns=3) as panels:
         labels = {
             "noise.sigma": "noise σ",
             "prior.scale": "scale of the prior",
@@ -87,7 +86,7 @@ def main() -> None:
         panels[0].legend()
     run.table(
         "vb-table-5.2",
-        "Tomography (Fraysse and Rodet, table 5.2 and section 5.1.4)",
+        "tomography, with the unsupervised result of section 5.1.4",
         ["method", "SNR in dB, paper", "SNR in dB, ours", "our CPU s"],
         [
             [
@@ -103,4 +102,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(Run.from_command_line(__doc__))

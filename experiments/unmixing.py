@@ -9,7 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize
 
 import ebdeblur
-from experiments.common import Run, show
+from experiments.common import Run, legend_beside, show
+from experiments.imaging_common import draw_changes
 
 PUBLISHED = {  # SRE at 20, 30 and 40 dB
     "oracle": (29.38, 38.61, 47.64),
@@ -74,7 +75,7 @@ def oracle(library: np.ndarray, truth: np.ndarray, snr: float, points: int) -> d
         weights = dict(zip(WEIGHTS, theta, strict=True))
         return ebdeblur.unmix(cube, library, truth=truth, **weights).report["quality"]["sre"]
 
-    grid = np.stack(np.meshgrid(np.geomspace(4, 2000, points), np.geomspace(0.1, 1000, points)), axis=-1)
+    grid = np.stack(np.meshgrid(np.geomspace(4, 2000, 7), np.geomspace(0.1, 1000, points)), axis=-1)
     surface = np.apply_along_axis(sre, -1, grid)
     start = np.log(grid.reshape(-1, 2)[surface.argmax()])
     options = {"initial_simplex": start + np.array([[0, 0], [0.5, 0], [0, 1]]), "maxfev": 4 * points}
@@ -82,23 +83,24 @@ def oracle(library: np.ndarray, truth: np.ndarray, snr: float, points: int) -> d
     return {"grid": grid, "surface": surface, "theta": np.exp(best.x), "sre": -best.fun}
 
 
-def draw_iterates(run: Run, gradient: dict[str, Any], exact: dict[str, Any]) -> None:
-    with run.figure("figure-4.12", "Unmixing at 30 dB: the iterates of SAPG", columns=3) as panels:
+def draw_weights(run: Run, gradient: dict[str, Any], exact: dict[str, Any]) -> None:
+    with run.figure("figure-4.12", "unmixing at 30 dB: the iterates of SAPG", columns=3) as panels:
         for index, label in enumerate(["θ of TV", "θ of ℓ1"]):
             panels[0].plot(gradient["iterates"][index], label=label)
             panels[1].plot(exact["iterates"][index], label=label)
-            means = gradient["means"][index]
-            panels[2].semilogy(np.abs(np.diff(means)) / means[:-1], label=label)
+            draw_changes(panels[2], gradient["means"][index], label)
         panels[0].set(title="gradient step (algorithm 2)", ylabel="θ")
         panels[1].set(title="exact step (algorithm 5)", ylabel="θ")
-        panels[2].set(title="algorithm 2", ylabel="relative change of the average")
+        panels[2].set(title="algorithm 2")
         for axes in panels:
             axes.set_xlabel("iteration")
             axes.legend()
 
 
 def draw_surfaces(run: Run, outcomes: dict[str, list[dict[str, Any]]]) -> None:
-    with run.figure("figure-4.13", "Unmixing: SRE against the two weights", columns=3) as panels:
+    with run.figure(
+        "figure-4.13", "SRE against the two weights; a point off the grid is on its edge", 1, 3, (5.2, 3.6)
+    ) as panels:
         for index, (axes, best) in enumerate(zip(panels, outcomes["oracle"], strict=True)):
             filled = axes.contourf(*np.moveaxis(best["grid"], -1, 0), best["surface"], 14)
             axes.figure.colorbar(filled, label="SRE (dB)")
@@ -108,14 +110,13 @@ def draw_surfaces(run: Run, outcomes: dict[str, list[dict[str, Any]]]) -> None:
             axes.set(
                 title=f"SNR {SNRS[index]} dB", xscale="log", yscale="log", xlabel="θ of TV", ylabel="θ of ℓ1"
             )
-        panels[0].legend(loc="upper right", fontsize="small")
+        legend_beside(panels[0])
 
 
-def main() -> None:
-    run = Run.from_command_line(__doc__)
+def main(run: Run) -> None:
     library, truth = spectra(run), scene(run.pick(3, 5))
     outcomes = {
-        "oracle": [run.cached(oracle, library, truth, snr, run.pick(4, 7)) for snr in SNRS],
+        "oracle": [run.cached(oracle, library, truth, snr, run.pick(3, 7)) for snr in SNRS],
         "SAPG": [run.cached(estimate, library, truth, snr, "gradient", False) for snr in SNRS],
         "SAPG + SURE (default)": [
             run.cached(estimate, library, truth, snr, "gradient", True) for snr in SNRS
@@ -123,13 +124,13 @@ def main() -> None:
     }
     restored = outcomes["SAPG + SURE (default)"][1]["abundances"]
     with run.figure(
-        "figure-4.11", "Unmixing at 30 dB: the materials present", 2, PRESENT, panel=(2.2, 2.2)
+        "figure-4.11", "unmixing at 30 dB: the materials present", 2, PRESENT, panel=(2.2, 2.2)
     ) as panels:
         for row, label, maps in zip(panels, ["true", "estimated"], [truth, restored], strict=True):
             for material, axes in enumerate(row):
                 image = show(axes, maps[..., material], f"{label} {material + 1}", cmap="viridis", vmax=1)
         axes.figure.colorbar(image, ax=panels, label="abundance")
-    draw_iterates(run, outcomes["SAPG"][1], run.cached(estimate, library, truth, 30, "exact", False))
+    draw_weights(run, outcomes["SAPG"][1], run.cached(estimate, library, truth, 30, "exact", False))
     draw_surfaces(run, outcomes)
 
     rows = []
@@ -139,7 +140,7 @@ def main() -> None:
         rows.append([method, *(value for pair in pairs for value in pair), ours[1].get("seconds")])
     run.table(
         "table-4.4",
-        "Hyperspectral unmixing: SRE in dB (thesis table 4.4)",
+        "SRE (dB) of hyperspectral unmixing",
         ["method", *(f"{snr} dB, {who}" for snr in SNRS for who in ("thesis", "ours")), "our CPU s, 30 dB"],
         rows,
         "The thesis does not record which five materials are present; ours are the library's first five. "
@@ -149,4 +150,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(Run.from_command_line(__doc__))
