@@ -39,7 +39,7 @@ class Settings:
     """Each field is a keyword of ``ebdeblur.restore`` and, with dashes, a flag. None means "choose for me"."""
 
     blur: str = "auto"
-    psf: Any = None  # a 2-D array, in place of `blur`
+    psf: Any = None  # a 2-D array, or a 3-D one with a plane for each channel; in place of `blur`
     prior: str = "tv"
     noise: str = "gaussian"
     boundary: str = "open"

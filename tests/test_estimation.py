@@ -133,3 +133,12 @@ def test_a_chain_that_did_not_settle_says_so():
 def test_a_diverged_run_is_an_error():
     with pytest.raises(ebdeblur.DivergedError, match="smaller"):
         ebdeblur.restore(camera(32), BLUR, noise="gaussian:sigma=1", sampler="myula", myula_gamma=50)
+
+
+@pytest.mark.parametrize(
+    ("truth", "blur"),
+    [("disk:radius=3.3", "disk:radius=1..3"), ("gaussian:width=2.5", "gaussian:width=1..2")],
+)
+def test_a_blur_that_the_survey_leaves_on_the_users_bound_is_reported(truth, blur):
+    y = ebdeblur.degrade(camera(128), truth, snr=30).image
+    assert any("on its upper bound" in warning for warning in ebdeblur.restore(y, blur).report["warnings"])

@@ -143,7 +143,7 @@ def test_stars_on_a_sky_get_no_dark_rings_unless_the_plain_map_is_asked_for():
     plain = ebdeblur.restore(y, "gaussian:width=2", prior=f"tv:theta={guarded.report['prior']['theta']}")
     assert guarded.image.min() > 970 > 800 > plain.image.min()
     assert error(guarded.image, x) < error(plain.image, x)
-    assert "rings" in guarded.report["notes"][0] and not plain.report["notes"]
+    assert "rings" in guarded.report["notes"][-1] and not plain.report["notes"]
 
 
 def test_colour_has_no_fringes_on_a_grey_scene():

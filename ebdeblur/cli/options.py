@@ -50,12 +50,16 @@ def _setting(name: str, section: str, help: str, kind: type = str) -> Option:
 
 SETTINGS = [
     _setting("blur", MODEL, f"auto, {BLURS}"),
-    file_option("--psf", section=MODEL, help="A measured kernel, as a picture or CSV, in place of --blur."),
+    file_option(
+        "--psf",
+        section=MODEL,
+        help="A measured kernel, or one for each channel, as a picture or CSV, in place of --blur.",
+    ),
     _setting("prior", MODEL, PRIORS),
     _setting("noise", MODEL, NOISES),
     _setting("boundary", MODEL, "open: the scene goes on past the frame. periodic: it wraps around."),
     _setting("linear", MODEL, "Deblur an sRGB picture in linear light.", bool),
-    _setting("nonnegative", MODEL, "Keep the result at or above zero.", bool),
+    _setting("nonnegative", MODEL, "Keep the result at or above zero, or a given Poisson offset.", bool),
     file_option("--mask", section=MODEL, help="A picture whose non-zero pixels mark dead pixels."),
     file_option("--params", section=MODEL, metavar="REPORT", help="Reuse the estimates of an earlier run."),
     file_option(

@@ -1,4 +1,4 @@
-"""Recognise bright objects on a dark, even background, as in astronomy and fluorescence.
+"""Recognise bright objects on a dark, smooth background, as in astronomy and fluorescence.
 
 A convex prior pays for a sharp peak with a dark ring around it. Where nothing in the data is darker than the
 background, the scene is not either, and saying so removes the rings.
@@ -6,28 +6,83 @@ background, the scene is not either, and saying so removes the rings.
 
 import numpy as np
 
+from ebdeblur.model.model import Model
 from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Observation
+from ebdeblur.numerics.kriging import bridge_rim
 from ebdeblur.numerics.pointwise import UNOBSERVED
 
 _COARSE, _FINE = 16, 4  # sides of the blocks whose means measure the background, and look for dark detail
-_EVEN = 0.03  # the most that the median block may stand above the darkest, as a share of the peak
+_SHARE = 0.4  # of the frame that must be background
+_ROUGHLY_EVEN, _EVEN = (
+    0.2,
+    0.03,
+)  # how far that may rise, as a share of the peak: with its gradient, and without
+_FITS = 6  # each keeps the blocks that lay lowest about the last surface
 _DARK_DETAIL = 5.0  # standard errors of a fine block's mean
+_ROUGHEST = 15.0  # noise deviations: the typical step between pixels that the prior may allow there
 _MARGIN = 0.5  # noise deviations of room under the background, so that the floor does not lift it
 
 
-def backdrop_level(seen: Observation, noise: Noise) -> float | None:
-    """A level that the scene does not go under, if most of the frame is a background that nothing is darker than."""
+def backdrop(seen: Observation, noise: Noise) -> np.ndarray | None:
+    """A surface on the whole grid that the scene does not go under, if nothing is darker than its background."""
     if min(seen.frame) < 2 * _COARSE or np.mean(seen.crop(seen.status)[::_FINE, ::_FINE] == UNOBSERVED) > 0.5:
         return None
     fine = _block_means(seen.crop(seen.data), _FINE)
     coarse = _block_means(fine, _COARSE // _FINE)
-    darkest = float(coarse.min())
-    deviation = noise.variance(darkest) ** 0.5
-    even = np.median(coarse) - darkest < _EVEN * (fine.max() - darkest)
-    if not even or fine.min() < darkest - _DARK_DETAIL * deviation / _FINE:
+    darkest, peak = float(coarse.min()), float(fine.max())
+    if np.quantile(fine, _SHARE) - darkest > _ROUGHLY_EVEN * (peak - darkest):
         return None
-    return darkest - _MARGIN * deviation
+    level = np.diag([darkest, 0, 0])
+    for surface in (_lowest_surface(coarse, seen), level):
+        ground = _evaluated(surface, seen, _FINE)
+        height, deviation = fine - ground, noise.variance(float(np.median(ground))) ** 0.5
+        even = np.quantile(height, _SHARE) < _EVEN * height.max() + deviation / _FINE
+        if even and height.min() > -_DARK_DETAIL * deviation / _FINE:
+            # σ may include the blur's error at the bright objects, which the background does not have.
+            own = _FINE * float(np.median(np.abs(np.diff(fine)))) / 0.954
+            return bridge_rim(_evaluated(surface, seen, 1) - _MARGIN * min(deviation, own), seen.grid.shape)
+    return None
+
+
+def least_weights(model: Model, observations: list[Observation]) -> dict[str, float]:
+    """For the prior's free weights, the values that keep a bare background from turning to speckle.
+
+    The estimate answers to the mean gradient, which a few stars can raise without limit.
+    """
+    if model.blur.size() == 1 or all(backdrop(seen, model.noise) is None for seen in observations):
+        return {}
+    level = min(seen.level for seen in observations)
+    prior = model.prior.at(**model.prior.typical()).rescaled(_ROUGHEST * model.noise.variance(level) ** 0.5)
+    return {key.name: prior[key.name] for key in prior.free if key.unit < 0}
+
+
+def _lowest_surface(coarse: np.ndarray, seen: Observation) -> np.ndarray:
+    """The coefficients of a quadratic that follows the background and lies under every block."""
+    if min(coarse.shape) < 6:
+        return np.diag([coarse.min(), 0, 0])
+    down, across = (_powers(length, _COARSE) for length in seen.frame)
+    used = np.add.outer(np.arange(3), np.arange(3)) <= 2
+    design, means = np.kron(down, across)[:, used.ravel()], coarse.ravel()
+    kept = np.ones(len(means), bool)
+    for _ in range(_FITS):
+        coefficients = np.linalg.lstsq(design[kept], means[kept], rcond=None)[0]
+        height = means - design @ coefficients
+        kept = height <= np.quantile(height, _SHARE)
+    surface = np.zeros((3, 3))
+    surface[used] = coefficients
+    surface[0, 0] += height.min()
+    # A background that is level, under objects that are not evenly spread, is served better by a level.
+    return surface if np.mean(design @ surface[used]) > means.min() else np.diag([means.min(), 0, 0])
+
+
+def _powers(length: int, side: int) -> np.ndarray:
+    """1, t and t² at the middle of each block, with t running from −1 to 1 across the frame."""
+    return np.vander((np.arange(length // side) + 0.5) * side / length * 2 - 1, 3, increasing=True)
+
+
+def _evaluated(surface: np.ndarray, seen: Observation, side: int) -> np.ndarray:
+    return (_powers(seen.frame[0], side) @ surface @ _powers(seen.frame[1], side).T).astype(np.float32)
 
 
 def _block_means(field: np.ndarray, side: int) -> np.ndarray:

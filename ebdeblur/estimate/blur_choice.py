@@ -122,7 +122,7 @@ def _automatic(search: Search) -> Choice:
     if not _beyond_footprint(best):
         best = modest
     lossy = search.evidence.jpeg_table is not None
-    if lossy and 0 < slope < _CRISP_SLOPE and best.blur.deviation() < _PLAIN_ZEROS:
+    if lossy and 0 < slope < _CRISP_SLOPE and best.blur.deviation() < _PLAIN_ZEROS and not best.exact:
         return Choice(search, sharp)  # what looks like a small blur is the coder's own loss of detail
     if not edges.allow(_SLIGHT):
         return Choice(search, best)
@@ -160,7 +160,8 @@ def _beyond_footprint(fit: Fit) -> bool:
 
 def _mimic(fit: Fit, slope: float) -> bool:
     """Shallow dips are no sign of a kernel if there is only one, or if the spectrum falls as a sharp one does."""
-    if fit.misfit > _SHALLOW_ZEROS / 3 and 0 < slope < _SHARP_SLOPE and not _directed(fit):
+    drawn = fit.blur.options.get("edge") == "pixel"  # software leaves no misfit
+    if fit.misfit > _SHALLOW_ZEROS / 3 and (drawn or (0 < slope < _SHARP_SLOPE and not _directed(fit))):
         return True
     return fit.misfit > _SHALLOW_ZEROS and fit.blur.deviation() < _PLAIN_ZEROS
 
@@ -184,7 +185,7 @@ def cautious(choice: Choice) -> dict[str, float]:
     blur = choice.blur
     values = dict(blur.canonical().values)
     for key, error in zip(blur.free, choice.fit.key_errors, strict=True):
-        if key.name in blur.LENGTHS and not blur.SHARP_EDGED:
+        if key.name in blur.LENGTHS and not blur.SHARP_EDGED and blur[key.name] < blur.bounds[key.name][1]:
             doubt = math.hypot(error, _OWN_SOFTNESS / (2 * values[key.name] ** 2))
             values[key.name] *= math.exp(-min(doubt, _MOST_CAUTION))
     return values

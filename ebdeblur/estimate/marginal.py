@@ -5,6 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
+from ebdeblur.estimate.backdrop import least_weights
 from ebdeblur.estimate.recipe import follow_recipe
 from ebdeblur.estimate.sapg import Ascent, Schedule, ascend
 from ebdeblur.estimate.score import ImageChain, exact_move, needs_prior_chain
@@ -19,23 +20,30 @@ _LARGEST_MOVE = 0.1  # on the log scale; an angle may turn by as many radians
 _REFRESH_EVERY = 10  # iterations between Fisher matrices
 _LEAST_INFORMATION = 1.0  # as if each parameter were known to a factor of e: it keeps the matrix invertible
 _COUPLING = 0.995  # the twin is not exact, so a ridge that it sees as perfectly flat is not
+_HELD = "theta was kept from falling further, since bright objects would have let the background's noise grow"
 
 
 def maximise_marginal_likelihood(task: Task) -> Estimate:
     observations = task.observations()
-    ascent, chain = (follow_recipe if task.settings.sampler == "myula" else _climb)(task, observations)
+    if task.settings.sampler == "myula":
+        least, (ascent, chain) = {}, follow_recipe(task, observations)
+    else:
+        least = least_weights(task.model, observations)
+        ascent, chain = _climb(task, observations, least)
     model = chain.model.at(chain.named(ascent.theta))
     error = np.hypot(_Newton(chain, observations).standard_error, np.nan_to_num(ascent.monte_carlo_error))
+    held = [f"prior.{name}" for name in least if 0.99 < model.prior[name] / least[name] < 1.02]
     return Estimate(
         model.settle("sapg", chain.named(ascent.theta)),
         ascent.converged,
         chain.named(error),
-        {name: model.bounds(name) for name in chain.keys},
+        {name: model.bounds(name) for name in chain.keys if name not in held},
+        notes=[_HELD] * bool(held),
     )
 
 
-def _climb(task: Task, observations: list[Observation]) -> tuple[Ascent, ImageChain]:
-    model, settings = with_started_prior(task.model, observations), task.settings
+def _climb(task: Task, observations: list[Observation], least: dict[str, float]) -> tuple[Ascent, ImageChain]:
+    model, settings = with_started_prior(task.model, observations, least), task.settings
     two_chains = needs_prior_chain(model, observations[0])
     streams = [np.random.default_rng(seed) for seed in task.random.integers(2**63, size=len(observations))]
     chain = ImageChain(

@@ -7,6 +7,7 @@ a photograph, but a kernel a tenth too narrow breaks each star into a ring of po
 import numpy as np
 from scipy.optimize import minimize
 
+from ebdeblur.estimate.defects import trusted_values
 from ebdeblur.estimate.periodogram import Periodogram
 from ebdeblur.model.blurs import Auto, Blur, parse_blur
 from ebdeblur.model.observation import Patch
@@ -20,7 +21,7 @@ _ROOM = 2.0  # the factor by which a length may leave the survey's
 
 def blur_of_points(patches: list[Patch], asked: Blur, surveyed: Blur) -> Blur:
     """Refit what the user left free in `asked` by the Whittle likelihood, starting from the survey's blur."""
-    cells = Periodogram([patch.values for patch in patches], patches[0].periodic, _RESOLUTION)
+    cells = Periodogram([trusted_values(patch) for patch in patches], patches[0].periodic, _RESOLUTION)
     weights = cells.count * (cells.radius * surveyed.span() > _SKY_CYCLES)
     if not weights.any():
         return surveyed

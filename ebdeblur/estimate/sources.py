@@ -20,6 +20,7 @@ from ebdeblur.settings import Settings
 _ITERATIONS, _TOLERANCE = 2000, 3e-6  # the tolerance is in nats a pixel; a finer one moved no source
 _LEVELS = 256  # at which a noise that depends on the signal is tabulated
 _DETECTION = 4.0  # standard deviations that make a pixel a source
+_DARK_SHARE = 0.1  # of the light, that negative sources may hold
 _CROWDED = 0.1  # a share of sources past which the scene is not sparse
 
 
@@ -77,6 +78,8 @@ def estimate_sparse(task: Task) -> Estimate:
     warnings = []
     if np.mean(fit.mean**2 > _DETECTION**2 * fit.variance) * seen.grid.size > _CROWDED * seen.count:
         warnings.append("the picture is not made of separate points, so expect speckle; use --prior tv")
+    elif -fit.mean[fit.mean < 0].sum() > _DARK_SHARE * fit.mean[fit.mean > 0].sum() > 0:
+        warnings.append("many sources came out dark: the blur is too wide, or the objects are not points")
     white = replace(model, noise=replace(model.noise, colour=None))
     return Estimate(white.settle("variational", found), fit.converged, bounds=bounds, warnings=warnings)
 

@@ -68,8 +68,10 @@ class _Window:
     def tune(self, model: Model) -> None:
         """Set the solver's steps for this θ, and count the iterations that it then needs."""
         analyses = [model.prior.analysis(self._grid)]
-        if math.isfinite(model.floor):
-            analyses.append(_floor(model.floor, self._grid.size, float(np.median(analyses[0].curvature)) / 4))
+        if model.floored:
+            analyses.append(
+                _floor(float(model.floor), self._grid.size, float(np.median(analyses[0].curvature)) / 4)
+            )
         self._blur.expect(model)
         self._splitting = Splitting(self._blur, analyses, self._solver.linearised)
         iterates = islice(

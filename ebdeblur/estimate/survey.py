@@ -25,7 +25,7 @@ _MISFIT = (
 )
 _ROUGH = "the blur fits only roughly, so expect halos; give the kernel with --psf, or try another --blur"
 _UNEXPLAINED = (
-    "no blur family fits this picture (camera shake?), so little of its blur was undone; "
+    "no blur family fits this picture (camera shake, or a scene that is itself smooth), so little was undone; "
     "give the kernel with --psf"
 )
 

@@ -35,3 +35,4 @@ class Estimate:
     standard_error: dict[str, float] = field(default_factory=dict)
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)  # those that the search was under
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)

@@ -1,6 +1,7 @@
 """What the Gaussian twin of a model tells SAPG: where to start, and how large a step to take."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +18,13 @@ _LOG_SCALES = np.arange(-7.0, 10.0)  # of a scene's roughness, in working units:
 _FINER = np.linspace(-0.6, 0.6, 17)
 
 
-def with_started_prior(model: Model, observations: list[Observation]) -> Model:
-    """Start the prior's free keys at the twin's maximum likelihood, a Whittle fit of its overall scale."""
+def with_started_prior(
+    model: Model, observations: list[Observation], least: Mapping[str, float] | None = None
+) -> Model:
+    """Start the prior's free keys at the twin's maximum likelihood, a Whittle fit of its overall scale.
+
+    Those that the user has not bounded stay above any values in `least`.
+    """
     prior = model.prior
     if not prior.free:
         return model
@@ -39,6 +45,9 @@ def with_started_prior(model: Model, observations: list[Observation]) -> Model:
     best = min(_LOG_SCALES, key=cost)
     prior = candidate(min(best + _FINER, key=cost))
     unbounded = [key.name for key in prior.free if prior.bounds[key.name] == (key.low, key.high)]
+    prior = prior.narrow(
+        **{name: (low, math.inf) for name, low in (least or {}).items() if name in unbounded}
+    )
     limits = {name: (prior[name] / _ROOM, prior[name] * _ROOM) for name in unbounded} | prior.limits()
     return replace(model, prior=prior.narrow(**{name: limits[name] for name in unbounded}))
 

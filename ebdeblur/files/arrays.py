@@ -20,7 +20,7 @@ _BAND_COLUMN = re.compile(
 
 
 def read_psf(path: AnyPath) -> Picture:
-    """One plane, as stored: `model.psf.prepare_psf` makes a kernel of it."""
+    """One plane, or one for each channel, as stored: `model.psf.prepare_psf` makes a kernel of it."""
     with opened(path) as file:
         format = format_of(file)
         head = file.read(1024)
@@ -29,20 +29,22 @@ def read_psf(path: AnyPath) -> Picture:
             return Picture(parse_table(file).values, "YX", "text")
     picture = read_picture(path)
     pixels, axes = picture.pixels, picture.axes
-    if "C" in axes and pixels.shape[axes.index("C")] > 1:
-        raise InputError(f"{shown(path)}: has {pixels.shape[axes.index('C')]} channels; save one as the PSF")
     if picture.alpha is not None and not picture.alpha.all():
         pixels = pixels * (picture.alpha[..., None] if "S" in axes else picture.alpha).astype(np.float64)
         picture = picture.noting("the PSF's transparent pixels were read as dark")
     if "S" in axes:
         pixels, picture = pixels.mean(axis=-1), picture.noting("the PSF's three colours were averaged")
-    planes = pixels.reshape(-1, *pixels.shape[-2:])
-    best = _best_focused(planes) if len(planes) > 1 else 0
-    if len(planes) > 1:
-        picture = picture.noting(
-            f"the PSF is a stack; plane {best + 1} of {len(planes)}, the best focused, was used"
-        )
-    return Picture(planes[best], "YX", picture.format, pixel_size=picture.pixel_size, notes=picture.notes)
+    by_channel = np.moveaxis(pixels, axes.index("C"), 0) if "C" in axes else pixels[None]
+    kernels = []
+    for planes in by_channel.reshape(len(by_channel), -1, *pixels.shape[-2:]):
+        best = _best_focused(planes) if len(planes) > 1 else 0
+        kernels.append(planes[best])
+        if len(planes) > 1:
+            picture = picture.noting(
+                f"the PSF is a stack; plane {best + 1} of {len(planes)}, the best focused, was used"
+            )
+    pixels, axes = (np.stack(kernels), "CYX") if len(kernels) > 1 else (kernels[0], "YX")
+    return Picture(pixels, axes, picture.format, pixel_size=picture.pixel_size, notes=picture.notes)
 
 
 def _best_focused(planes: np.ndarray) -> int:

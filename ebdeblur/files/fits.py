@@ -3,6 +3,7 @@
 import gzip
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +19,7 @@ from ebdeblur.files.layout import arranged, stack_axes
 from ebdeblur.files.picture import Packing, Picture, PixelSize, check_size
 
 GZIP_SIGNATURE = b"\x1f\x8b"
-_BLOCK = 2880
+_BLOCK, _CARD_TEXT = 2880, 72
 _STALE_KEYWORDS = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
 _ARCSECONDS_PER_DEGREE = 3600
 
@@ -167,7 +168,9 @@ def write(path: Path, picture: Picture, history: str) -> list[str]:
         if source.after and not source.before:
             unit.header.set("EXTEND", True, after=f"NAXIS{pixels.ndim}")
         # A header holds printable ASCII only.
-        unit.header.add_history((history or "Written by ebdeblur").encode("unicode_escape").decode())
+        text = (history or "Written by ebdeblur").replace("×", "x").replace("°", " deg")
+        for line in textwrap.wrap(text.encode("unicode_escape").decode(), _CARD_TEXT):
+            unit.header.add_history(line)
         encoded = io.BytesIO()
         units = fits.HDUList([fits.PrimaryHDU(), unit] if source.before else [unit])
         units.writeto(encoded, output_verify="silentfix+ignore")

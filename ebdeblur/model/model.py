@@ -22,7 +22,11 @@ class Model:
     blur: Blur
     noise: Noise
     prior: Prior
-    floor: float = -math.inf  # the scene is nowhere below this
+    floor: float | np.ndarray = -math.inf  # the scene is nowhere below this level, or field on a tile's grid
+
+    @property
+    def floored(self) -> bool:
+        return bool(np.ndim(self.floor)) or math.isfinite(self.floor)
 
     def parts(self) -> Iterator[tuple[str, Component]]:
         return ((part, getattr(self, part)) for part in PARTS)

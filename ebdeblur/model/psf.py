@@ -52,7 +52,9 @@ def prepare_psf(array: ArrayLike) -> tuple[np.ndarray, list[str]]:
     worth_trimming = max(kernel.shape) > _SMALL_SIDE and 2 * trimmed.size <= kernel.size
     if trimmed.shape != kernel.shape and (level or noise or worth_trimming):
         if trimmed.size < np.prod(given_shape):  # centring may have widened it
-            notes.append("trimmed the PSF from {}×{} to {}×{}".format(*given_shape, *trimmed.shape))
+            notes.append(
+                "trimmed the PSF from {}×{} to {}×{}".format(*given_shape[::-1], *trimmed.shape[::-1])
+            )
         kernel = trimmed / trimmed.sum()
     elif any(side % 2 == 0 for side in kernel.shape):
         notes.append("the PSF has an even size: its centre is row {}, column {}".format(*_centre(kernel)))

@@ -112,8 +112,11 @@ class _Run:
         estimates: list[Estimate] = []
         for index, (group, region) in enumerate(groups):
             first = len(estimates)
-            models = [request.model(first + channel, len(names)) for channel in range(len(group.space.names))]
+            count = len(group.space.names)
+            models = [request.model(first + channel, len(names), rgb=count > 1) for channel in range(count)]
+            journal.subject = f"channel {index}: " * (len(groups) > 1)
             estimates += self._group(index, group, region, models, first)
+        journal.subject = ""
 
         solved = all(outcome.converged for outcome in self._outcomes)
         if not solved:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ebdeblur.estimate.defects import trusted_values, without_spikes
 from ebdeblur.estimate.photon_noise import calibrate
 from ebdeblur.estimate.survey import Evidence, Survey, survey
 from ebdeblur.estimate.task import Estimate, Task
@@ -59,7 +60,7 @@ class Fitter:
             table = table * group.scale * group.space.jpeg_gains[channel]
         overview = whole_view and windows[0].values.shape != group.frame
         return Evidence(
-            windows=[window.values for window in windows],
+            windows=[trusted_values(window) for window in windows],
             periodic=windows[0].periodic,
             quantum=0.0 if group.pixels.dtype.kind == "f" else group.scale,
             jpeg_table=table,
@@ -78,10 +79,12 @@ class Fitter:
             self.journal.note(*found.notes)
             self.journal.warn(*found.warnings)
             model = replace(model, blur=self._blur_to_refine(model, found))
-        patches = self._patches(model, channel)
+        kernel = model.blur.kernel()
+        patches = [without_spikes(patch, kernel) or patch for patch in self._patches(model, channel)]
         if found is not None:
             model = replace(model, noise=self._noise_to_refine(model, found, patches))
         if not model.free:
+            self._diagnose(asked, Estimate(model), channel)
             return Estimate(model)
 
         def record(row: dict[str, Any]) -> None:
@@ -134,13 +137,20 @@ class Fitter:
     def _diagnose(self, asked: Model, estimate: Estimate, channel: int) -> list[str]:
         """Warn of what went wrong, and return the parameters that ended on a bound that the survey set."""
         held = []
+        self.journal.note(*estimate.notes)
         self.journal.warn(*estimate.warnings)
         if not estimate.converged and not estimate.warnings:
             self.journal.warn(
                 "the estimates had not settled when the iterations ran out; look at the traces (--plot), "
                 "then raise --iterations or give the value that drifts"
             )
-        for name, bounds in estimate.bounds.items():
+        # What the survey settled was searched within the user's bounds too.
+        own = {
+            name: asked.bounds(name)
+            for name, key in asked.free.items()
+            if not name.startswith("prior.") and asked.bounds(name) != (key.low, key.high) and key.positive
+        }
+        for name, bounds in (own | estimate.bounds).items():
             part, key = name.split(".")
             value = estimate.model[name]
             for side, bound in zip(("lower", "upper"), bounds, strict=True):

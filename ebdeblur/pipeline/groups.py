@@ -1,6 +1,5 @@
 """Divide a picture into the groups of channels that are restored together."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,7 +52,7 @@ class Source:
         """Each group, and the part of the frame that it covers."""
         periodic, white = request.settings.boundary == "periodic", self._white(request)
         model = request.models[0]
-        centred = model.noise.ADDITIVE and not model.prior.POINT_SOURCES and math.isinf(model.floor)
+        centred = model.noise.ADDITIVE and not model.prior.POINT_SOURCES and not model.floored
         found = []
         for index, pixels in enumerate(arranged(self.array, self.axes)):
             dead = None if self.dead is None else arranged(self.dead, self.axes)[index]

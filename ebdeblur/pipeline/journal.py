@@ -12,15 +12,19 @@ class Journal:
     def __init__(self, progress: Progress | None = None) -> None:
         self.warnings: list[str] = []  # the result may be wrong
         self.notes: list[str] = []  # something was assumed or changed on the user's behalf
+        self.subject = ""  # put before each message
         self.trace = Trace()
         self.progress: Progress = progress or (lambda stage, done, total: None)
         self._counts: Counter[tuple[int, str]] = Counter()
 
     def warn(self, *messages: str) -> None:
-        self.warnings.extend(message for message in messages if message not in self.warnings)
+        self._tell(self.warnings, messages)
 
     def note(self, *messages: str) -> None:
-        self.notes.extend(message for message in messages if message not in self.notes)
+        self._tell(self.notes, messages)
+
+    def _tell(self, told: list[str], messages: tuple[str, ...]) -> None:
+        told.extend(line for message in messages if (line := self.subject + message) not in told)
 
     def record(self, channel: int, row: dict[str, Any], model: Model, scale: float) -> None:
         """Add a row given in working units, and report it as progress."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ebdeblur.errors import InputError, UsageError
-from ebdeblur.model.blurs import Auto, Measured, parse_blur
+from ebdeblur.model.blurs import Auto, Blur, Measured, parse_blur
 from ebdeblur.model.model import Model
 from ebdeblur.model.noises import parse_noise
 from ebdeblur.model.priors import parse_prior
@@ -23,7 +23,7 @@ _DEFAULTS = Settings()
 
 @dataclass(frozen=True)
 class Request:
-    """`models` has one entry, or with `params` one for each channel of the earlier picture."""
+    """`models` has one entry, or one for each channel of the PSF or of the report in `params`."""
 
     settings: Settings
     models: list[Model]
@@ -34,7 +34,12 @@ class Request:
     def method(self) -> Method:
         return METHODS[self.method_name]
 
-    def model(self, channel: int, channels: int) -> Model:
+    def model(self, channel: int, channels: int, rgb: bool) -> Model:
+        if _has_channels(self.settings.psf) and (rgb or len(self.models) != channels):
+            have = "is RGB, whose colours share one blur" if rgb else f"has {channels}"
+            raise InputError(
+                f"the PSF has {len(self.models)} channels, and this picture {have}; give a 2-D PSF"
+            )
         if len(self.models) not in (1, channels):
             raise InputError(
                 f"--params describes {len(self.models)} channels, and this picture has {channels}"
@@ -43,17 +48,18 @@ class Request:
 
 
 def check(settings: Settings) -> Request:
-    blur = parse_blur(settings.blur)
-    notes: list[str] = []
-    if settings.psf is not None:
-        weights, notes = prepare_psf(settings.psf)
-        blur = Measured(weights=weights)
-    model = Model(blur, parse_noise(settings.noise), parse_prior(settings.prior))
-    if settings.nonnegative:
-        model = replace(model, floor=0.0)
-    models = [model]
+    blurs, notes = ([parse_blur(settings.blur)], []) if settings.psf is None else _measured(settings.psf)
+    noise, prior = parse_noise(settings.noise), parse_prior(settings.prior)
+    floor = max(noise.values.get("offset", 0.0), 0.0) if settings.nonnegative else -math.inf
+    models = [Model(blur, noise, prior, floor) for blur in blurs]
     if settings.params is not None:
-        models = [_reusing(model, stored, settings) for stored in stored_parts(settings.params)]
+        stored = stored_parts(settings.params)
+        if 1 < len(models) != len(stored) > 1:
+            raise InputError(f"the PSF has {len(models)} channels, and --params describes {len(stored)}")
+        models = [
+            _reusing(models[index % len(models)], stored[index % len(stored)], settings)
+            for index in range(max(len(models), len(stored)))
+        ]
     if settings.refine is None:
         noise, prior = models[0].noise, models[0].prior
         settings = replace(settings, refine=noise.REFINED and not (prior.given or prior.POINT_SOURCES))
@@ -62,6 +68,15 @@ def check(settings: Settings) -> Request:
     if reason:
         raise UsageError(reason)
     return request
+
+
+def _has_channels(psf: Any) -> bool:
+    return isinstance(psf, np.ndarray) and np.squeeze(psf).ndim == 3
+
+
+def _measured(psf: Any) -> tuple[list[Blur], list[str]]:
+    prepared = [prepare_psf(plane) for plane in (np.squeeze(psf) if _has_channels(psf) else [psf])]
+    return [Measured(weights=kernel) for kernel, _ in prepared], [n for _, notes in prepared for n in notes]
 
 
 def kernel_of(report: Mapping[str, Any]) -> np.ndarray | None:
@@ -110,6 +125,6 @@ def _conflict(request: Request, model: Model) -> str | None:
         return f"--update exact needs a homogeneous prior, and {prior.family} is not one"
     if settings.thinning is not None and homogeneous:
         return f"--thinning is for the prior's own chain, which --prior {prior.family} does not need"
-    if settings.uncertainty and math.isfinite(model.floor):
+    if settings.uncertainty and model.floored:
         return "--uncertainty cannot be combined with --nonnegative: the sampler does not know the constraint"
     return None

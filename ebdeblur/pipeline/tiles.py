@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ebdeblur.estimate.backdrop import backdrop_level
+from ebdeblur.estimate.backdrop import backdrop
+from ebdeblur.estimate.defects import without_spikes
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation, Patch
 from ebdeblur.pipeline.journal import Journal
@@ -123,9 +124,13 @@ class Painter:
 
     def _channel(self, patch: Patch, channel: int, tile_number: int, helper: Executor | None) -> Restored:
         model, settings = self.models[channel], self.request.settings
-        seen = Observation.of(patch, model.blur.kernel().shape)
-        if self._may_have_backdrop(channel) and (level := backdrop_level(seen, model.noise)) is not None:
-            model = replace(model, floor=max(model.floor, level))
+        kernel = model.blur.kernel()
+        if not model.prior.given and (mended := without_spikes(patch, kernel)):
+            patch = mended
+            self.journal.note("single pixels too sharp for the blur (hot pixels, cosmic rays) were filled in")
+        seen = Observation.of(patch, kernel.shape)
+        if self._may_have_backdrop(channel) and (ground := backdrop(seen, model.noise)) is not None:
+            model = replace(model, floor=np.maximum(model.floor, ground))
             self.journal.note(
                 "the scene is kept from dipping under its dark background, against rings; "
                 "give theta in --prior for the plain MAP"

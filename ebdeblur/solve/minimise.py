@@ -73,7 +73,7 @@ def minimise(
     spectrum = wiener * data.target
     x = grid.inverse(spectrum)
     splits = [model.prior.split(x, grid, variance)]
-    if math.isfinite(model.floor):
+    if model.floored:
         splits.append(FloorSplit(x, grid.half_shape, model.floor, float(np.median(splits[0].curvature)) / 4))
 
     curvature = sum((split.curvature for split in splits[1:]), splits[0].curvature)
@@ -120,4 +120,6 @@ def minimise(
         if solver.linearised:
             movement = pointwise.remember(spectrum, pulled, inertia, grid.multiplicity)
         x = grid.inverse(pulled, destroy=True)
-    return Solution(np.maximum(x, np.float32(model.floor), out=x), history, converged, splits[0].value)
+    return Solution(
+        np.maximum(x, np.asarray(model.floor, np.float32), out=x), history, converged, splits[0].value
+    )

@@ -23,6 +23,9 @@ _MOST_SIGNAL = 100  # times the noise. A bolder G would ring for a long way arou
 _SPECTRUM_WINDOW = 9  # frequencies over which the pilot's periodogram is averaged
 _WHITE_SHARE = 0.4  # of the amplified noise, added at every frequency for the errors that the pilot brings
 _PILOT_SHARE = 0.15  # of the result; it costs little, and guards against a PSF that is not exact
+_LEAST_APERTURE = 1.5  # px, added in quadrature to the blur's deviation
+_REJECTION = 3.5  # standard errors of an aperture's sum
+_SPILL = 30.0  # a rejected spot takes its surroundings with it, out to where this many times its share is 1
 _OUTLIER = 3.0  # standard deviations past which a residual under heavy-tailed noise is dropped
 _LEAST_INLIER_POWER = 0.12  # of the model's variance
 _LEVELS = 65  # at which a noise that depends on the signal is tabulated
@@ -40,6 +43,9 @@ def refine(seen: Observation, model: Model, pilot: np.ndarray) -> np.ndarray:
     noise_to_signal = colour * (1 / signal + 1 / _MOST_SIGNAL)
     gain = transfer.real**2 + transfer.imag**2
 
+    width = math.hypot(model.blur.deviation(), _LEAST_APERTURE)
+    aperture = np.exp(np.float32(-(width**2) / 2) * grid.laplacian)
+
     x = pilot
     for regularisation, strength, start in _PASSES:
         inverse = np.conj(transfer) / (gain + regularisation * noise_to_signal)
@@ -48,8 +54,42 @@ def refine(seen: Observation, model: Model, pilot: np.ndarray) -> np.ndarray:
             loudness = _carried(loudness, inverse, grid)
         noise = _block_covariance(strength * variance * colour * np.abs(inverse) ** 2, grid)
         x = _denoised(x + grid.filter(residual, inverse), x, noise, loudness, start)
-        x = np.maximum(x, np.float32(model.floor))
-    return np.maximum(x + _PILOT_SHARE * (pilot - x), np.float32(model.floor))
+        if model.floored:
+            x = _lifted(x, np.asarray(model.floor, np.float32), aperture, grid)
+    share = _PILOT_SHARE + (1 - _PILOT_SHARE) * _contradiction(seen, model, transfer, aperture, x, pilot)
+    return x + share * (pilot - x)
+
+
+def _lifted(x: np.ndarray, floor: np.ndarray, aperture: np.ndarray, grid: Grid) -> np.ndarray:
+    """Cut off what is under the floor, and take as much light from the peaks nearby."""
+    above = np.maximum(x - floor, 0)
+    added, light = (grid.filter(part, aperture) for part in (above - (x - floor), above))
+    return floor + above * np.clip(1 - added / np.maximum(light, np.float32(1e-6)), 0, 1)
+
+
+def _contradiction(
+    seen: Observation,
+    model: Model,
+    transfer: np.ndarray,
+    aperture: np.ndarray,
+    x: np.ndarray,
+    pilot: np.ndarray,
+) -> np.ndarray:
+    """1 where the data say that x has lost or gained light which the pilot has right, and 0 far from there.
+
+    A lone spot has no similar blocks to vouch for it.
+    """
+    grid = seen.grid
+    ours, _ = _residual(seen, model, grid.filter(x, transfer))
+    theirs, loudness = _residual(seen, model, grid.filter(pilot, transfer))
+    if np.ndim(loudness):
+        loudness = np.maximum(grid.filter(loudness, np.sqrt(aperture)), loudness.min())
+    white = np.sum(aperture**2 * model.noise.power(grid) * grid.multiplicity) / grid.size
+    excess = grid.filter(ours, aperture) ** 2 - grid.filter(theirs, aperture) ** 2
+    rejected = excess > _REJECTION**2 * white * model.noise.variance(seen.level) * loudness
+    if not rejected.any():
+        return np.zeros((), np.float32)
+    return np.clip(_SPILL * grid.filter(rejected.astype(np.float32), aperture**2), 0, 1)
 
 
 def _residual(seen: Observation, model: Model, prediction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

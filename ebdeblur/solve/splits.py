@@ -55,10 +55,12 @@ def _penalty(seen: Observation, model: Model, variance: float) -> float:
 class FloorSplit:
     """The constraint x ≥ floor."""
 
-    def __init__(self, start: np.ndarray, half_shape: tuple[int, int], floor: float, penalty: float) -> None:
+    def __init__(
+        self, start: np.ndarray, half_shape: tuple[int, int], floor: float | np.ndarray, penalty: float
+    ) -> None:
         self.curvature = np.full(half_shape, penalty, np.float32)
         self.value = self.residual = 0.0
-        self._floor, self._penalty = np.float32(floor), penalty
+        self._floor, self._penalty = np.asarray(floor, np.float32), penalty
         self._state, self._feasible = start.copy(), np.maximum(start, self._floor)
         self._pull = np.empty_like(start)
 
