@@ -151,7 +151,15 @@ def draw_error_curves(panels: Sequence[Any], titled: dict[str, Case]) -> None:
         axes.semilogx(case["curve.theta"], case["curve.mse_db"], color="dimgrey")
         axes.axvline(case["oracle.theta"], label="oracle", **TRUTH)
         for marker, (method, label) in zip("oD^s", _methods_of(case).items(), strict=False):
-            axes.plot(case[f"{method}.theta"], case[f"{method}.mse_db"], marker, label=label)
+            axes.plot(
+                case[f"{method}.theta"],
+                case[f"{method}.mse_db"],
+                marker,
+                mfc="none",
+                mew=1.5,
+                ms=8,
+                label=label,
+            )
         axes.set(title=title, xlabel="θ", ylabel="MSE (dB)")
         plain_log_ticks(axes.xaxis)
     legend_beside(panels[0])

@@ -84,7 +84,7 @@ def _table(run: Run, whole: dict[tuple[str, int], Case], crops: dict[tuple[str, 
         ["", *(column for snr in _SNRS for column in (f"{snr} dB", "thesis"))],
         rows,
         f"Our distances from the oracle are measured on the middle {_CROP}×{_CROP} pixels of each picture. "
-        "Atoms have unit length, but for `atoms=tight`, which is the thesis's weighting."
+        "Atoms have unit length, the oracle's too, but for `atoms=tight`, which is the thesis's weighting."
         + unsettled_note([*whole.values(), *on_crops]),
     )
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize
 
 from experiments.common import TRUTH, Run, legend_beside, middle, mse_db, plain_log_ticks, psnr, show
 from experiments.imaging_common import (
@@ -79,6 +80,19 @@ def _prior(first: float, second: float) -> str:
     return f"tgv:theta1={first / _UNIT},theta2={second / _UNIT}"
 
 
+def oracle(truth: np.ndarray, setup: Setup, start: np.ndarray) -> Case:
+    """The MAP with the least error that a short search from this θ finds."""
+    cases = []
+
+    def error(logarithms: np.ndarray) -> float:
+        cases.append(restoration(truth, setup, {"prior": _prior(*np.exp(logarithms))}, picture=True))
+        return cases[-1]["mse"]
+
+    simplex = np.log(start) - 0.3 * np.eye(3, 2)
+    minimize(error, simplex[0], method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 16})
+    return min(cases, key=lambda case: case["mse"])
+
+
 def main(run: Run) -> None:
     study = _Study(run, run.images())
     names = list(study.truths)
@@ -126,11 +140,10 @@ def _pictures(study: _Study, names: list[str]) -> None:
             show(row[0], truth, name)
             show(row[1], observed, f"observed: PSNR {psnr(mse_db(observed, truth)):.2f} dB")
             show(row[2], case["image"], f"empirical Bayes: PSNR {psnr(case['mse']):.2f} dB")
-    title = "at 8 dB, with the θ that is best on the grid of figure 4.17"
-    with study.run.figure("figure-4.16", title, 1, 2, (4.8, 5.0)) as panels:
+    with study.run.figure("figure-4.16", "at 8 dB, with the θ of the best PSNR", 1, 2, (4.8, 5.0)) as panels:
         for axes, name in zip(panels, names, strict=True):
-            options = {"prior": _prior(*study.best(name, 8))}
-            case = study.run.cached(restoration, study.truths[name], study.setup(name, 8), options, True)
+            start = np.array([_UNIT * study.whole(name, 8)[key] for key in _KEYS])
+            case = study.run.cached(oracle, study.truths[name], study.setup(name, 8), start)
             show(axes, case["image"], f"{name}: PSNR {psnr(case['mse']):.2f} dB")
 
 
