@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scenes import camera, error
+from scipy.ndimage import gaussian_filter
 
 import ebdeblur
 from ebdeblur.estimate.sapg import Schedule, Space, ascend
@@ -142,3 +143,10 @@ def test_a_diverged_run_is_an_error():
 def test_a_blur_that_the_survey_leaves_on_the_users_bound_is_reported(truth, blur):
     y = ebdeblur.degrade(camera(128), truth, snr=30).image
     assert any("on its upper bound" in warning for warning in ebdeblur.restore(y, blur).report["warnings"])
+
+
+def test_photon_noise_that_was_resampled_is_not_under_read():
+    x, blur = camera(256), "disk:radius=4"
+    clean = ebdeblur.degrade(x, blur).image
+    y = clean + gaussian_filter(np.random.default_rng(0).poisson(clean) - clean, 0.8)
+    assert error(ebdeblur.restore(y, blur, noise="poisson").image, x) < error(y, x) - 1

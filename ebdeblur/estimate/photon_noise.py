@@ -11,19 +11,26 @@ _BLOCK = 8
 _FREQUENCY = np.add.outer(np.arange(_BLOCK), np.arange(_BLOCK))
 _TEXTURE, _GRAIN = (_FREQUENCY > 0) & (_FREQUENCY < 7), _FREQUENCY >= 8
 _LEVELS, _LEAST_BLOCKS = 24, 8
+_COLOURED = 1.5  # ratio of powers that texture and chance may account for
 _SIGNIFICANT = 4.0  # standard errors by which the line must miss the origin for an intercept to be believed
 
 
-def calibrate(noise: Noise, patches: list[Patch], fallback: float) -> Noise:
-    """Fit variance = gain·(level − offset) + σ². `fallback` is a deviation for a picture too small to fit.
+def calibrate(noise: Noise, patches: list[Patch], surveyed: float, white: bool) -> Noise:
+    """Fit variance = gain·(level − offset) + σ².
+
+    The `surveyed` deviation serves a picture too small to fit. It also sets the overall level of noise that is
+    known not to be `white`, or seen not to be, since resampling and JPEG erase the fine grain that the fit reads.
 
     Only σ² − gain·offset can be told from a picture. If both are unknown, a positive intercept is put down to
     σ and a negative one to the offset; the restoration is the same either way.
     """
-    level, variance, weight = _noise_by_level(patches)
+    level, variance, weight, coarse = _noise_by_level(patches)
     if not len(level):
-        mean = max(float(np.mean([np.nanmean(patch.values) for patch in patches])), fallback)
-        level, variance, weight = np.array([mean]), np.array([fallback**2]), np.array([fallback**-2])
+        mean = max(float(np.mean([np.nanmean(patch.values) for patch in patches])), surveyed)
+        level, variance, weight = np.array([mean]), np.array([surveyed**2]), np.array([surveyed**-2])
+    elif not white or np.median(coarse / variance) > _COLOURED:
+        louder = max(surveyed**2 / variance.mean() / (_COLOURED if white else 1), 1)
+        variance, weight = variance * louder, weight / louder
     free = noise.bounds.keys()
     offset, sigma = (0.0 if name in free else noise[name] for name in ("offset", "sigma"))
     above, excess = (level - offset) * weight, (variance - sigma**2) * weight
@@ -48,8 +55,8 @@ def calibrate(noise: Noise, patches: list[Patch], fallback: float) -> Noise:
     return noise.settle(_SOURCE, offset=offset, sigma=sigma)
 
 
-def _noise_by_level(patches: list[Patch]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Levels, the variance of the finest detail in the calmer blocks at each, and 1/(its standard error)."""
+def _noise_by_level(patches: list[Patch]) -> np.ndarray:
+    """Four rows: levels, the finest detail's variance in the calmer blocks, 1/(its error), and the coarser's."""
     blocks = np.concatenate([_blocks(patch) for patch in patches])
     spectra = scipy.fft.dctn(blocks, axes=(1, 2), norm="ortho") ** 2
     mean, texture, grain = blocks.mean(axis=(1, 2)), spectra[:, _TEXTURE].sum(1), spectra[:, _GRAIN].mean(1)
@@ -62,9 +69,10 @@ def _noise_by_level(patches: list[Patch]) -> tuple[np.ndarray, np.ndarray, np.nd
             variance = grain[calm].mean()
             # However many blocks there are, texture leaves an error of a few per cent.
             error = np.hypot(np.sqrt(2 / (len(calm) * _GRAIN.sum())), 0.02)
-            rows.append((mean[calm].mean(), variance, 1 / (variance * error)))
-    level, variance, weight = np.array(rows, float).reshape(-1, 3).T
-    return level, variance, weight
+            rows.append(
+                (mean[calm].mean(), variance, 1 / (variance * error), texture[calm].mean() / _TEXTURE.sum())
+            )
+    return np.array(rows, float).reshape(-1, 4).T
 
 
 def _blocks(patch: Patch) -> np.ndarray:

@@ -40,6 +40,7 @@ class Survey:
     colour: NoiseColour | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    white: bool = True  # of the noise alone; `colour` includes the blur's error
 
 
 def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
@@ -62,7 +63,9 @@ def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
     room = 1.0
     if choice.fit.exact and choice.search.reading.white and choice.scale == 1 and blur.span() > _LEAST_SPAN:
         room = _PERIODIC_ROOM if evidence.periodic else _OPEN_ROOM
-    return Survey(blur, sigma, (sigma / room, sigma * room), colour, notes, warnings)
+    return Survey(
+        blur, sigma, (sigma / room, sigma * room), colour, notes, warnings, choice.search.reading.white
+    )
 
 
 def _found(asked: Blur, choice: Choice) -> Blur:

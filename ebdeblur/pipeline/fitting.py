@@ -110,7 +110,7 @@ class Fitter:
         if not noise.free:
             return noise
         if key is None:
-            return calibrate(noise, patches, found.sigma)
+            return calibrate(noise, patches, found.sigma, found.white)
         start, low, high = map(noise.spread_for, (found.sigma, *found.sigma_bounds))
         noise = noise.guess(**{key: start})
         blurred = model.blur.size() > 1  # without a blur, SAPG would take the noise for detail
