@@ -112,7 +112,7 @@ def draw_chain(run: Run, found: dict[str, Any], best: float) -> None:
         early.set(title="burn-in", yscale="symlog")
         late.plot(counts[BURN_IN:], iterates[BURN_IN:], linewidth=0.3, label="θₙ")
         late.plot(counts[BURN_IN:], iterates[BURN_IN:].cumsum() / counts[:-BURN_IN], "k", label="average")
-        late.set(title="convergence", xscale="log")
+        late.set(title="convergence", xscale="log", ymargin=0.45)  # room for the legend
         for axes in (early, late):
             axes.axhline(best, label="maximiser of p(y|θ)", **TRUTH)
             axes.set(xlabel="iteration", ylabel="θ")
