@@ -146,6 +146,14 @@ def test_stars_on_a_sky_get_no_dark_rings_unless_the_plain_map_is_asked_for():
     assert "rings" in guarded.report["notes"][-1] and not plain.report["notes"]
 
 
+@pytest.mark.parametrize(
+    "drawing", [lambda y, x: x, lambda y, x: 127 + 100 * np.sin(x / 6) * np.cos(y / 9)], ids=["ramp", "waves"]
+)
+def test_a_smooth_drawing_is_not_taken_for_a_huge_blur(drawing):
+    picture = drawing(*np.indices((256, 256))).round().astype(np.uint8)
+    assert error(ebdeblur.restore(picture).image, picture) < 12
+
+
 def test_colour_has_no_fringes_on_a_grey_scene():
     y = blurred(np.repeat(camera(64)[..., None], 3, axis=2))
     assert np.ptp(ebdeblur.restore(y, BLUR).image, axis=2).mean() < np.ptp(y, axis=2).mean() / 2

@@ -40,6 +40,7 @@ _STEEPEST_SCENE = 3.6  # shaken ones' fall faster than 4
 _SHALLOW_ZEROS = 0.3  # a misfit that leaves only dips
 _PLAIN_ZEROS = 2.0  # px of standard deviation from which several zeros vouch for a family
 _SLIGHT = parse_blur("gaussian:width=1.5")  # a picture whose edges rule even this out is simply sharp
+_WIDEST_SHARE = 0.2  # of the frame; past it there are too few frequencies to tell a blur from a smooth scene
 _HINT = 2.0  # nats by which a Gaussian must beat no blur, in a JPEG with a steep spectrum, to earn `_FAINT`
 _FAINT = parse_blur("gaussian:width=0.7..0.8")
 _OVERVIEW_DEVIATION = 1.5  # px of the overview: a narrower blur is seen better in windows
@@ -115,7 +116,8 @@ def _automatic(search: Search) -> Choice:
     sharp, favourite = fits["none"], _winner(search, fits)
     slope, edges = _slope(search, sharp), Edges(search.evidence, math.sqrt(search.reading.variance))
     hinted = fits["gaussian:width"].evidence > sharp.evidence + _HINT and not 0 < slope < _USUAL_SLOPE
-    fits = {spec: fit for spec, fit in fits.items() if not _mimic(fit, slope)}
+    widest = _WIDEST_SHARE * max(search.cells.shape)
+    fits = {spec: fit for spec, fit in fits.items() if not _mimic(fit, slope) and fit.blur.span() <= widest}
     fits = {spec: fit for spec, fit in fits.items() if fit is sharp or edges.allow(fit.blur)}
     plain = {spec: fit for spec, fit in fits.items() if spec == "gaussian:width" and _beyond_footprint(fit)}
     modest, best = _winner(search, plain | {"none": sharp}), _winner(search, fits)

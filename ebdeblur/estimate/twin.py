@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
+from ebdeblur.model.observation import Observation, Patch
+from ebdeblur.model.priors import parse_prior
 from ebdeblur.model.priors.base import Prior
 from ebdeblur.numerics.fourier import Grid
 
 _ROOM = 300.0  # an estimate of the prior stays within this factor of its start
+_ROUGHEST = 2.5  # 1/θ over the picture's range; blurred barcodes and white noise reach 1.6
 _COARSE_SIDE = 64
 _STEP = 1e-2  # of the finite differences, which are taken in float32
 _LOG_SCALES = np.arange(-7.0, 10.0)  # of a scene's roughness, in working units: a picture spans about 255
@@ -50,6 +52,15 @@ def with_started_prior(
     )
     limits = {name: (prior[name] / _ROOM, prior[name] * _ROOM) for name in unbounded} | prior.limits()
     return replace(model, prior=prior.narrow(**{name: limits[name] for name in unbounded}))
+
+
+def too_rough(model: Model, patches: list[Patch]) -> bool:
+    """Whether, behind this blur, neighbouring pixels would typically differ by more than the picture's whole range."""
+    if model.blur.size() == 1:
+        return False
+    observations = [Observation.of(patch, (1, 1)) for patch in patches]
+    theta = with_started_prior(replace(model, prior=parse_prior("tv")), observations).prior["theta"]
+    return theta * max(float(np.ptp(seen.data)) for seen in observations) < 1 / _ROUGHEST
 
 
 def _periodogram(seen: Observation, grid: Grid) -> np.ndarray:

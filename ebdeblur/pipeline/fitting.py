@@ -12,7 +12,8 @@ from ebdeblur.estimate.defects import trusted_values, without_spikes
 from ebdeblur.estimate.photon_noise import calibrate
 from ebdeblur.estimate.survey import Evidence, Survey, survey
 from ebdeblur.estimate.task import Estimate, Task
-from ebdeblur.model.blurs import Auto, Blur
+from ebdeblur.estimate.twin import too_rough
+from ebdeblur.model.blurs import Auto, Blur, NoBlur
 from ebdeblur.model.model import Model
 from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Patch
@@ -76,13 +77,20 @@ class Fitter:
             sigma = model.noise["sigma"] if model.noise.GAUSSIAN and not model.noise.free else None
             evidence = self.evidence(channel, isinstance(model.blur, Auto) or bool(model.blur.free))
             found = survey(evidence, model.blur, sigma)
-            self.journal.note(*found.notes)
-            self.journal.warn(*found.warnings)
             model = replace(model, blur=self._blur_to_refine(model, found))
         kernel = model.blur.kernel()
         patches = [without_spikes(patch, kernel) or patch for patch in self._patches(model, channel)]
         if found is not None:
             model = replace(model, noise=self._noise_to_refine(model, found, patches))
+        if isinstance(asked.blur, Auto) and too_rough(model, patches):
+            self.journal.warn(
+                f"the spectrum suggests {model.blur.summary()}, but undoing that would take more contrast than "
+                f"the picture has, so no blur is undone; --blur {model.blur.family} insists"
+            )
+            return self._fit_channel(replace(asked, blur=NoBlur()), channel, number)
+        if found is not None:
+            self.journal.note(*found.notes)
+            self.journal.warn(*found.warnings)
         if not model.free:
             self._diagnose(asked, Estimate(model), channel)
             return Estimate(model)
