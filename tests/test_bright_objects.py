@@ -63,6 +63,13 @@ def test_hot_pixels_and_cosmic_rays_hide_no_blur_and_are_filled_in():
     assert any("hot pixels" in note for note in result.report["notes"])
 
 
+def test_a_crowd_of_defocused_stars_is_not_too_rough_to_be_real():
+    random, scene = np.random.default_rng(0), np.full((256, 256), 100.0)
+    scene[tuple(random.integers(0, 256, (2, 300)))] = random.uniform(3e4, 1e5, 300)
+    frame = ebdeblur.degrade(scene, "disk:radius=7", noise="gaussian:sigma=5").image
+    assert ebdeblur.estimate_parameters(frame).report["blur"].get("radius") == pytest.approx(7, rel=0.03)
+
+
 def test_stars_noise_and_photographs_have_no_spikes():
     assert spikes(counts([1e6, 300], 900).astype(np.float32)) is None
     assert spikes(ebdeblur.degrade(camera(256), "disk:radius=2", snr=50).image.astype(np.float32)) is None

@@ -129,7 +129,7 @@ def _automatic(search: Search) -> Choice:
     if not edges.allow(_SLIGHT):
         return Choice(search, best)
     if not (edges.allow(favourite.blur) or favourite.misfit > _SHALLOW_ZEROS):
-        return Choice(search, best, vetoed=favourite.blur)
+        return Choice(search, modest, vetoed=favourite.blur)
     if _unexplained(search, best, sharp):
         return Choice(search, modest, unexplained=True)
     if best is sharp and hinted and lossy:

@@ -14,9 +14,10 @@ from ebdeblur.estimate.survey import Evidence, Survey, survey
 from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.estimate.twin import too_rough
 from ebdeblur.model.blurs import Auto, Blur, NoBlur
-from ebdeblur.model.model import Model
+from ebdeblur.model.model import PARTS, Model
 from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Patch
+from ebdeblur.pipeline.diagnosis import diagnose
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.request import Request
 from ebdeblur.pipeline.scene import Group
@@ -27,7 +28,6 @@ _SURVEY_SIDE, _SURVEY_PIXELS = 512, 1 << 20
 _WINDOWS = 4.6  # four, or the whole of a picture of about their area
 _KERNELS_PER_WINDOW = 4
 _ROBUST_ROOM = 30.0  # outliers inflate the spectrum's noise level far above a robust noise's scale
-_ON_BOUND = 0.005
 
 
 @dataclass(frozen=True)
@@ -71,26 +71,7 @@ class Fitter:
 
     def _fit_channel(self, model: Model, channel: int, number: int) -> Estimate:
         settings, asked = self.request.settings, model
-        found = None
-        if isinstance(model.blur, Auto) or model.blur.free or model.noise.free:
-            self.journal.progress("survey", 0, None)
-            sigma = model.noise["sigma"] if model.noise.GAUSSIAN and not model.noise.free else None
-            evidence = self.evidence(channel, isinstance(model.blur, Auto) or bool(model.blur.free))
-            found = survey(evidence, model.blur, sigma)
-            model = replace(model, blur=self._blur_to_refine(model, found))
-        kernel = model.blur.kernel()
-        patches = [without_spikes(patch, kernel) or patch for patch in self._patches(model, channel)]
-        if found is not None:
-            model = replace(model, noise=self._noise_to_refine(model, found, patches))
-        if isinstance(asked.blur, Auto) and too_rough(model, patches):
-            self.journal.warn(
-                f"the spectrum suggests {model.blur.summary()}, but undoing that would take more contrast than "
-                f"the picture has, so no blur is undone; --blur {model.blur.family} insists"
-            )
-            return self._fit_channel(replace(asked, blur=NoBlur()), channel, number)
-        if found is not None:
-            self.journal.note(*found.notes)
-            self.journal.warn(*found.warnings)
+        model, patches = self._surveyed(asked, channel)
         if not model.free:
             self._diagnose(asked, Estimate(model), channel)
             return Estimate(model)
@@ -105,6 +86,27 @@ class Fitter:
             estimate = self.request.method.estimate(task)
         model = estimate.model.credited("spectrum", self._diagnose(asked, estimate, channel))
         return replace(estimate, model=replace(model, blur=model.blur.canonical()))
+
+    def _surveyed(self, asked: Model, channel: int) -> tuple[Model, list[Patch]]:
+        """The model with a value for every key of its blur and noise, and the patches to go on with."""
+        if not (asked.blur.unknown or asked.noise.free):
+            return asked, self._patches(asked, channel)
+        self.journal.progress("survey", 0, None)
+        sigma = asked.noise["sigma"] if asked.noise.GAUSSIAN and not asked.noise.free else None
+        found = survey(self.evidence(channel, asked.blur.unknown), asked.blur, sigma)
+        model = replace(asked, blur=self._blur_to_refine(asked, found))
+        patches = self._patches(model, channel)
+        model = replace(model, noise=self._noise_to_refine(model, found, patches))
+        vouched_for = model.blur.rippled and not found.warnings  # by its zeros, however rough the scene
+        if isinstance(asked.blur, Auto) and not vouched_for and too_rough(model, patches):
+            self.journal.warn(
+                f"the spectrum suggests {model.blur.summary()}, but undoing that would take more contrast than "
+                f"the picture has, so no blur is undone; --blur {model.blur.family} insists"
+            )
+            return self._surveyed(replace(asked, blur=NoBlur()), channel)
+        self.journal.note(*found.notes)
+        self.journal.warn(*found.warnings)
+        return model, patches
 
     def _blur_to_refine(self, model: Model, found: Survey) -> Blur:
         if "blur" not in self.request.method.refines:
@@ -133,6 +135,10 @@ class Fitter:
         return noise.settle("spectrum", **{key: start})
 
     def _patches(self, model: Model, channel: int) -> list[Patch]:
+        kernel = model.blur.kernel()
+        return [without_spikes(patch, kernel) or patch for patch in self._windows(model, channel)]
+
+    def _windows(self, model: Model, channel: int) -> list[Patch]:
         given = self.request.settings.window
         if given:
             return self.scout.windows(channel, given, given * given)
@@ -143,40 +149,9 @@ class Fitter:
         return halves(patches[0]) if divisible else patches
 
     def _diagnose(self, asked: Model, estimate: Estimate, channel: int) -> list[str]:
-        """Warn of what went wrong, and return the parameters that ended on a bound that the survey set."""
-        held = []
-        self.journal.note(*estimate.notes)
-        self.journal.warn(*estimate.warnings)
-        if not estimate.converged and not estimate.warnings:
-            self.journal.warn(
-                "the estimates had not settled when the iterations ran out; look at the traces (--plot), "
-                "then raise --iterations or give the value that drifts"
-            )
-        # What the survey settled was searched within the user's bounds too.
-        own = {
-            name: asked.bounds(name)
-            for name, key in asked.free.items()
-            if not name.startswith("prior.") and asked.bounds(name) != (key.low, key.high) and key.positive
-        }
-        for name, bounds in (own | estimate.bounds).items():
-            part, key = name.split(".")
-            value = estimate.model[name]
-            for side, bound in zip(("lower", "upper"), bounds, strict=True):
-                if not math.isclose(value, bound, rel_tol=_ON_BOUND):
-                    continue
-                chosen = bound in getattr(asked, part).bounds.get(key, ())
-                remark = estimate.model.prior.remark_on_bound(key) if part == "prior" and not chosen else None
-                if remark:
-                    self.journal.note(remark)
-                elif chosen or (part == "prior" and channel == self.group.space.lead) or self._by_recipe:
-                    in_file = bound / self.group.scale ** estimate.model.unit(name)
-                    self.journal.warn(
-                        f"{name} ended on its {side} bound, {in_file:.4g}, so the best value may lie beyond; "
-                        f"widen it ({key}=LOW..HIGH in --{part}) or try another {part}"
-                    )
-                elif part != "prior":
-                    held.append(name)
-        return held
+        # A flat colour channel sends its θ to the bound, which is no fault.
+        watched = PARTS if self._by_recipe else ("prior",) if channel == self.group.space.lead else ()
+        return diagnose(asked, estimate, self.journal, self.group.scale, watched)
 
     @property
     def _by_recipe(self) -> bool:
