@@ -31,7 +31,7 @@ def maximiser(y, blur_of, start):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"seed": 1}, {"update": "exact"}, {"sampler": "myula"}],
+    [{}, {"seed": 1}, {"update": "exact"}, {"sampler": "myula", "iterations": 4000}],
     ids=str,
 )
 def test_samplers_find_the_maximiser(options):
