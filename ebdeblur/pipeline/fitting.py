@@ -21,7 +21,7 @@ from ebdeblur.pipeline.diagnosis import diagnose
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.request import Request
 from ebdeblur.pipeline.scene import Group
-from ebdeblur.pipeline.windows import Scout, halves
+from ebdeblur.pipeline.windows import Scout, halves, typical_part
 from ebdeblur.settings import usable_cores
 
 _SURVEY_SIDE, _SURVEY_PIXELS = 512, 1 << 20
@@ -146,7 +146,13 @@ class Fitter:
         patches = self.scout.windows(channel, side, max(int(_WINDOWS * model.prior.WINDOW**2), side * side))
         # The halves of an open frame say as much as the whole, and each can have a core.
         divisible = len(patches) == 1 and not patches[0].periodic and max(patches[0].values.shape) >= 2 * side
-        return halves(patches[0]) if divisible else patches
+        if not divisible:
+            return patches
+        # θ alone needs fewer pixels than a blur does, or than lone sources, which a part may lack.
+        ample = (
+            not (model.blur.free or model.prior.POINT_SOURCES) and min(patches[0].values.shape) >= 1.5 * side
+        )
+        return [typical_part(half, side) if ample else half for half in halves(patches[0])]
 
     def _diagnose(self, asked: Model, estimate: Estimate, channel: int) -> list[str]:
         # A flat colour channel sends its θ to the bound, which is no fault.

@@ -11,6 +11,8 @@ from ebdeblur.pipeline.scene import Group, Region
 _OVERVIEW_SIDE = 1024
 _ALIGNMENT = 16  # JPEG's blocks keep their phase in every window
 _MOST_WINDOWS = 8
+_CELL = 4  # averaging over cells of this side leaves little of the noise
+_TYPICAL = 0.1  # how far a part's mean gradient may lie from the whole's; θ is off by about as much
 _STRIP_PIXELS = 1 << 20
 
 Place = tuple[tuple[int, ...], Region]
@@ -57,7 +59,7 @@ class Scout:
 
     @property
     def _cell(self) -> int:
-        return min(max(4, self.factor), min(self._group.frame) // 2)  # averaging leaves little of the noise
+        return min(max(_CELL, self.factor), min(self._group.frame) // 2)
 
     @cached_property
     def _activity(self) -> dict[tuple[int, ...], np.ndarray]:
@@ -97,6 +99,24 @@ def halves(patch: Patch) -> list[Patch]:
     values = np.array_split(patch.values, 2, axis)
     clipped = [None, None] if patch.clipped is None else np.array_split(patch.clipped, 2, axis)
     return [Patch(*half) for half in zip(values, clipped, strict=True) if np.isfinite(half[0]).any()]
+
+
+def typical_part(patch: Patch, side: int) -> Patch:
+    """The stretch of this length, along the longer axis, whose mean gradient is nearest to the whole's."""
+    axis = int(np.argmax(patch.values.shape))
+    lines = np.moveaxis(patch.values, axis, 0)
+    if len(lines) <= side or not np.isfinite(lines).all():
+        return patch
+    rows, columns = (n // _CELL for n in lines.shape)
+    cells = lines[: rows * _CELL].reshape(rows, _CELL, -1).mean(axis=1)
+    cells = np.mean([cells[:, offset : columns * _CELL : _CELL] for offset in range(_CELL)], axis=0)
+    profile = np.hypot(*np.gradient(cells)).mean(axis=1)
+    means = np.convolve(profile, np.ones(side // _CELL) / (side // _CELL), "valid")
+    best = int(np.argmin(np.abs(means - profile.mean())))
+    if abs(means[best] - profile.mean()) > _TYPICAL * profile.mean():
+        return patch
+    cut = (slice(None),) * axis + (slice(best * _CELL, best * _CELL + side),)
+    return Patch(patch.values[cut], None if patch.clipped is None else patch.clipped[cut])
 
 
 def _starts(length: int, side: int) -> list[int]:
