@@ -195,6 +195,12 @@ def test_a_large_picture_is_estimated_where_the_scene_is():
     assert empty["prior"]["theta"] > 10 * large["prior"]["theta"]
 
 
+def test_typical_parts_give_the_theta_of_the_whole_frame():
+    y = blurred(np.block([[camera(256), np.flip(camera(256)) / 2], [camera(256).T / 3, camera(256)]]))
+    parts, whole = (ebdeblur.estimate_parameters(y, blur=BLUR, window=side).report for side in (None, 512))
+    assert parts["prior"]["theta"] == pytest.approx(whole["prior"]["theta"], rel=0.12)
+
+
 def test_the_seed_decides_the_pixels():
     y = blurred(camera(48))
     first, again, other = (ebdeblur.restore(y, BLUR, seed=seed).image for seed in (0, 0, 1))
