@@ -80,7 +80,7 @@ def against_pyproximal() -> None:
     errors: list[float] = []
     minimise(seen, model, Solver(1.7, False, 400, 0), watch=lambda x: errors.append(error(x, TRUTH)))
     limit = errors[-1]
-    (ours,) = race(partial(minimise, seen, model, Solver(1.7, False, _settled(errors, limit), 0)))
+    our_solve = partial(minimise, seen, model, Solver(1.7, False, _settled(errors, limit), 0))
     rivals = {}
     for name, solve in _rivals(
         seen.grid, seen.data, model.prior["theta"] * model.noise["sigma"] ** 2
@@ -88,11 +88,12 @@ def against_pyproximal() -> None:
         errors = []
         solve(300, lambda x, errors=errors: errors.append(error(x.reshape(TRUTH.shape), TRUTH)))
         if (needed := _settled(errors, limit)) <= len(errors):
-            rivals[f"{name}, {needed} iterations"] = seconds(partial(solve, needed, None))
-    best = min(rivals, key=rivals.__getitem__)
+            rivals[f"{name}, {needed} iterations"] = partial(solve, needed, None)
+    best = min(rivals, key=lambda name: seconds(rivals[name]))
+    ours, theirs = race(our_solve, rivals[best], rounds=9)
     show(
         "PyProximal's best / our MAP, both to 0.01 dB",
-        rivals[best] / ours,
+        theirs / ours,
         ">= 5",
         f"{best}; ours {ours:.3f} s",
     )
