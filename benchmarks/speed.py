@@ -171,7 +171,7 @@ def against_tv() -> None:
 
 
 def _fitted_model() -> Model:
-    return check(Settings(params=ebdeblur.estimate_parameters(PERIODIC, blur=BLUR).report)).models[0]
+    return check(Settings(params=periodic_run().report)).models[0]
 
 
 def _repeated(task: Callable[[], object], times: int) -> Callable[[], None]:
