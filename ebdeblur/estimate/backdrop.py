@@ -9,15 +9,14 @@ import numpy as np
 from ebdeblur.model.model import Model
 from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Observation
+from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.kriging import bridge_rim
 from ebdeblur.numerics.pointwise import UNOBSERVED
 
 _COARSE, _FINE = 16, 4  # sides of the blocks whose means measure the background, and look for dark detail
 _SHARE = 0.4  # of the frame that must be background
-_ROUGHLY_EVEN, _EVEN = (
-    0.2,
-    0.03,
-)  # how far that may rise, as a share of the peak: with its gradient, and without
+_ROUGHLY_EVEN = 0.2  # how far that may rise, as a share of the peak
+_EVEN = 0.03  # the same, once its gradient is taken out
 _FITS = 6  # each keeps the blocks that lay lowest about the last surface
 _DARK_DETAIL = 5.0  # standard errors of a fine block's mean
 _ROUGHEST = 15.0  # noise deviations: the typical step between pixels that the prior may allow there
@@ -28,8 +27,8 @@ def backdrop(seen: Observation, noise: Noise) -> np.ndarray | None:
     """A surface on the whole grid that the scene does not go under, if nothing is darker than its background."""
     if min(seen.frame) < 2 * _COARSE or np.mean(seen.crop(seen.status)[::_FINE, ::_FINE] == UNOBSERVED) > 0.5:
         return None
-    fine = _block_means(seen.crop(seen.data), _FINE)
-    coarse = _block_means(fine, _COARSE // _FINE)
+    fine = block_means(seen.crop(seen.data), _FINE)
+    coarse = block_means(fine, _COARSE // _FINE)
     darkest, peak = float(coarse.min()), float(fine.max())
     if np.quantile(fine, _SHARE) - darkest > _ROUGHLY_EVEN * (peak - darkest):
         return None
@@ -83,9 +82,3 @@ def _powers(length: int, side: int) -> np.ndarray:
 
 def _evaluated(surface: np.ndarray, seen: Observation, side: int) -> np.ndarray:
     return (_powers(seen.frame[0], side) @ surface @ _powers(seen.frame[1], side).T).astype(np.float32)
-
-
-def _block_means(field: np.ndarray, side: int) -> np.ndarray:
-    rows, columns = (n // side for n in field.shape)
-    strips = field[: rows * side, : columns * side].reshape(rows, side, -1).mean(axis=1)
-    return np.mean([strips[:, offset::side] for offset in range(side)], axis=0)

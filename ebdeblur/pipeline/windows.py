@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ebdeblur.model.observation import Patch
+from ebdeblur.numerics.binning import block_means
 from ebdeblur.pipeline.scene import Group, Region
 
 _OVERVIEW_SIDE = 1024
@@ -107,10 +108,7 @@ def typical_part(patch: Patch, side: int) -> Patch:
     lines = np.moveaxis(patch.values, axis, 0)
     if len(lines) <= side or not np.isfinite(lines).all():
         return patch
-    rows, columns = (n // _CELL for n in lines.shape)
-    cells = lines[: rows * _CELL].reshape(rows, _CELL, -1).mean(axis=1)
-    cells = np.mean([cells[:, offset : columns * _CELL : _CELL] for offset in range(_CELL)], axis=0)
-    profile = np.hypot(*np.gradient(cells)).mean(axis=1)
+    profile = np.hypot(*np.gradient(block_means(lines, _CELL))).mean(axis=1)
     means = np.convolve(profile, np.ones(side // _CELL) / (side // _CELL), "valid")
     best = int(np.argmin(np.abs(means - profile.mean())))
     if abs(means[best] - profile.mean()) > _TYPICAL * profile.mean():
