@@ -12,18 +12,18 @@ from ebdeblur.errors import DivergedError, EbdeblurError, InputError, UsageError
 __version__ = "0.1.0"
 
 _HOMES = {
-    "restore": "pipeline.api",
-    "estimate_parameters": "pipeline.api",
-    "Result": "pipeline.api",
-    "select": "pipeline.select",
-    "degrade": "pipeline.degrade",
-    "blur_kernel": "pipeline.degrade",
-    "sapg": "estimate.soul",
-    "sugar": "estimate.sugar_linear",
-    "Penalty": "estimate.sugar_linear",
-    "compare": "pipeline.compare",
-    "unmix": "pipeline.unmix",
-    "variational_bayes": "estimate.variational",
+    "restore": "api.restore",
+    "estimate_parameters": "api.restore",
+    "Result": "api.restore",
+    "select": "api.select",
+    "degrade": "api.degrade",
+    "blur_kernel": "api.degrade",
+    "sapg": "api.sapg",
+    "sugar": "api.sugar",
+    "Penalty": "api.sugar",
+    "compare": "api.compare",
+    "unmix": "api.unmix",
+    "variational_bayes": "api.variational_bayes",
 }
 
 __all__ = ["DivergedError", "EbdeblurError", "InputError", "UsageError", *_HOMES]

@@ -16,7 +16,7 @@ from ebdeblur.cli.restore import restore
 from ebdeblur.cli.select import select
 from ebdeblur.cli.unmix import unmix
 from ebdeblur.errors import UsageError
-from ebdeblur.pipeline.failures import explain
+from ebdeblur.jobs.failures import explain
 
 
 class _Program(click.Group):

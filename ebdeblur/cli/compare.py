@@ -33,11 +33,11 @@ def compare(
     Prints the theta, the error and the time of each --method that serves the prior, and draws them. The
     oracle takes the theta whose result is closest to the truth.
     """
-    from ebdeblur.pipeline.compare import compare as compare_methods
-    from ebdeblur.pipeline.compare_plot import draw_comparison
-    from ebdeblur.pipeline.names import sidecar
-    from ebdeblur.pipeline.outputs import check_outputs, landing
-    from ebdeblur.pipeline.recipe import Recipe
+    from ebdeblur.api.compare import compare as compare_methods
+    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.names import sidecar
+    from ebdeblur.jobs.outputs import check_outputs, landing
+    from ebdeblur.plots.comparison import draw_comparison
 
     console = Console(quiet, as_json)
     recipe = Recipe.load(**given)

@@ -11,7 +11,7 @@ import click
 
 from ebdeblur.cli.interrupts import stop_if_interrupted
 from ebdeblur.errors import EbdeblurError, UsageError
-from ebdeblur.pipeline.failures import explain
+from ebdeblur.jobs.failures import explain
 from ebdeblur.settings import Progress
 
 
@@ -81,7 +81,7 @@ class Console:
     @contextmanager
     def working_on(self, source: Path) -> Iterator[Progress]:
         """Around the work on one input: progress, the compile notice, and its name in any error."""
-        from ebdeblur.pipeline.batch import compile_notice
+        from ebdeblur.jobs.batch import compile_notice
 
         try:
             with self.progress() as progress, compile_notice(self.note):

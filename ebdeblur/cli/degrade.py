@@ -43,8 +43,8 @@ def degrade(
     --params.
     """
     from ebdeblur import files
-    from ebdeblur.pipeline.outputs import check_outputs, landing
-    from ebdeblur.pipeline.recipe import Recipe
+    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.outputs import check_outputs, landing
 
     console = Console(quiet, as_json)
     recipe = Recipe.load(**given)

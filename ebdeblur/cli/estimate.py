@@ -41,9 +41,9 @@ def estimate(
     This is restore without its last stage. The report is JSON, and serves as restore's --params.
     """
     from ebdeblur import files
-    from ebdeblur.pipeline.job import relative_files
-    from ebdeblur.pipeline.outputs import check_outputs, landing
-    from ebdeblur.pipeline.recipe import Recipe
+    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.job import relative_files
+    from ebdeblur.jobs.outputs import check_outputs, landing
     from ebdeblur.pipeline.request import check
 
     console = Console(quiet, as_json)

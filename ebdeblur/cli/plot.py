@@ -26,10 +26,10 @@ def plot(source: Path, output: Path | None, overwrite: bool, quiet: bool, max_pi
     is drawn, with a warning.
     """
     from ebdeblur import files
-    from ebdeblur.pipeline.job import files_of
-    from ebdeblur.pipeline.outputs import check_outputs, landing
-    from ebdeblur.pipeline.plots import check_plot_format, draw_run
+    from ebdeblur.jobs.job import files_of
+    from ebdeblur.jobs.outputs import check_outputs, landing
     from ebdeblur.pipeline.request import kernel_of
+    from ebdeblur.plots.run import check_plot_format, draw_run
 
     console = Console(quiet)
     report = files.read_report(source)

@@ -15,8 +15,8 @@ from ebdeblur.cli.options import OUTPUT, RUNNING, file_option
 from ebdeblur.settings import Settings
 
 if TYPE_CHECKING:
-    from ebdeblur.pipeline.plan import Plan
-    from ebdeblur.pipeline.recipe import Recipe
+    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.plan import Plan
 
 
 @command(
@@ -82,9 +82,9 @@ def restore(
     Estimates the blur, the noise and the prior's strength, then writes the most probable sharp picture, a
     report and the traces. An INPUT is a PNG, JPEG, TIFF, FITS or .npy file, or a folder of them.
     """
-    from ebdeblur.pipeline.job import run_job
-    from ebdeblur.pipeline.plan import Destination, make_plan
-    from ebdeblur.pipeline.recipe import Recipe
+    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.job import run_job
+    from ebdeblur.jobs.plan import Destination, make_plan
     from ebdeblur.pipeline.request import check
 
     console = Console(quiet, as_json)
@@ -109,7 +109,7 @@ def restore(
 
 def _run_batch(plan: "Plan", recipe: "Recipe", jobs: int, scheduler: str | None, console: Console) -> int:
     """Return how many inputs failed."""
-    from ebdeblur.pipeline.batch import run_batch
+    from ebdeblur.jobs.batch import run_batch
 
     start, restored, warned = time.monotonic(), 0, 0
     outcomes = run_batch(plan.jobs, recipe, jobs, scheduler, console.note)

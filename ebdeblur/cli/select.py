@@ -48,7 +48,7 @@ def select(
 
     Each candidate is fitted first, so it may leave its parameters out.
     """
-    from ebdeblur.pipeline.recipe import Recipe
+    from ebdeblur.jobs.instructions import Recipe
     from ebdeblur.pipeline.request import check
 
     console = Console(quiet, as_json)

@@ -57,10 +57,10 @@ def unmix(
     CUBE is a .npy file of rows x columns x bands, a TIFF or an ENVI file.
     """
     from ebdeblur import files
-    from ebdeblur.pipeline.abundance_maps import draw_abundances
-    from ebdeblur.pipeline.job import relative_files
-    from ebdeblur.pipeline.names import sidecar
-    from ebdeblur.pipeline.outputs import check_outputs, landing
+    from ebdeblur.jobs.job import relative_files
+    from ebdeblur.jobs.names import sidecar
+    from ebdeblur.jobs.outputs import check_outputs, landing
+    from ebdeblur.plots.abundances import draw_abundances
 
     console = Console(quiet, as_json)
     endings = {"report": ".json", "trace": ".trace.csv", "maps": ".maps.png"}

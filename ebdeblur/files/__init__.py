@@ -1,14 +1,14 @@
 """Everything that touches a file: pictures with their metadata, tables, model files, reports and traces."""
 
+from ebdeblur.files.access import atomic
 from ebdeblur.files.arrays import read_cube, read_library, read_psf
-from ebdeblur.files.disk import atomic
-from ebdeblur.files.formats import DTYPES, PICTURE_SUFFIXES, default_suffix, read_picture
 from ebdeblur.files.model_file import read_model_file
-from ebdeblur.files.picture import Picture, pixel_size_warnings
+from ebdeblur.files.pictures.formats import DTYPES, PICTURE_SUFFIXES, default_suffix, read_picture
+from ebdeblur.files.pictures.picture import Picture, pixel_size_warnings
+from ebdeblur.files.pictures.writing import check_writable_as, write_picture
 from ebdeblur.files.reports import read_report, report_line, write_report
-from ebdeblur.files.tables import Table, read_table
-from ebdeblur.files.traces import read_trace, write_trace
-from ebdeblur.files.writing import check_writable_as, write_picture
+from ebdeblur.files.tables.table import Table, read_table
+from ebdeblur.files.tables.traces import read_trace, write_trace
 
 __all__ = [
     "DTYPES",

@@ -5,12 +5,13 @@ import re
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files import envi, npy
-from ebdeblur.files.disk import AnyPath, opened, shown
-from ebdeblur.files.formats import NPY, format_of, read_picture
-from ebdeblur.files.layout import interleaved, reordered
-from ebdeblur.files.picture import MAX_PIXELS, Picture
-from ebdeblur.files.tables import Table, parse_table
+from ebdeblur.files import envi
+from ebdeblur.files.access import AnyPath, opened, shown
+from ebdeblur.files.pictures import npy
+from ebdeblur.files.pictures.formats import NPY, format_of, read_picture
+from ebdeblur.files.pictures.layout import interleaved, reordered
+from ebdeblur.files.pictures.picture import MAX_PIXELS, Picture
+from ebdeblur.files.tables.table import Table, parse_table
 from ebdeblur.files.text import looks_like_text
 
 _PLAIN_PNM = re.compile(rb"P[1-6]\s")

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.disk import AnyPath, opened
-from ebdeblur.files.layout import reordered
-from ebdeblur.files.picture import check_size
+from ebdeblur.files.access import AnyPath, opened
+from ebdeblur.files.pictures.layout import reordered
+from ebdeblur.files.pictures.picture import check_size
 from ebdeblur.files.text import read_text
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}

@@ -4,7 +4,7 @@ import sys
 from typing import Any
 
 from ebdeblur.errors import UsageError
-from ebdeblur.files.disk import AnyPath, opened
+from ebdeblur.files.access import AnyPath, opened
 from ebdeblur.files.text import read_text
 
 if sys.version_info >= (3, 11):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.disk import AnyPath, atomic, opened
+from ebdeblur.files.access import AnyPath, atomic, opened
 from ebdeblur.files.text import read_text
 
 NEWEST_FORMAT = 1  # every format from 1 to this one must stay readable

@@ -1,1 +1,1 @@
-"""One picture from start to end: channels, windows, tiles, batches and the report."""
+"""One picture in four steps: survey, estimate, restore the tiles, report."""

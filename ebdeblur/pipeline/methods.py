@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ebdeblur.estimate import balance
-from ebdeblur.estimate.marginal import maximise_marginal_likelihood
-from ebdeblur.estimate.sources import estimate_sparse, find_sources, refuse_sparse
-from ebdeblur.estimate.sugar import minimise_risk, refuse_sugar
+from ebdeblur.estimate import root_search as balance
+from ebdeblur.estimate.sapg.fisher_scoring import maximise_marginal_likelihood
+from ebdeblur.estimate.sugar.picture_risk import minimise_risk, refuse_sugar
 from ebdeblur.estimate.task import Estimate, Task
+from ebdeblur.estimate.variational.point_sources import estimate_sparse, find_sources, refuse_sparse
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation
-from ebdeblur.sample.spread import posterior_variance
+from ebdeblur.sample.uncertainty import posterior_variance
 from ebdeblur.settings import Settings
 from ebdeblur.solve.minimise import Solver, minimise
 

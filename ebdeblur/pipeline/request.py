@@ -9,10 +9,10 @@ import numpy as np
 
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.model.blurs import Auto, Blur, Measured, parse_blur
+from ebdeblur.model.blurs.psf import prepare_psf
 from ebdeblur.model.model import Model
 from ebdeblur.model.noises import parse_noise
 from ebdeblur.model.priors import parse_prior
-from ebdeblur.model.psf import prepare_psf
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.pipeline.methods import METHODS, Method
 from ebdeblur.pipeline.stored import stored_parts

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ebdeblur.estimate.backdrop import backdrop
-from ebdeblur.estimate.defects import without_spikes
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation, Patch
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.methods import Restored
 from ebdeblur.pipeline.request import Request
-from ebdeblur.pipeline.scene import Group, Region
+from ebdeblur.scene.backdrop import backdrop
+from ebdeblur.scene.group import Group, Region
+from ebdeblur.scene.trust.spikes import without_spikes
 from ebdeblur.solve.refine import refine
 
 _UNTILED_PIXELS = 1100**2

@@ -1,0 +1,104 @@
+"""Rank candidate blurs for one picture."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from ebdeblur import __version__
+from ebdeblur.api.restore import Result, restore
+from ebdeblur.errors import InputError, UsageError
+from ebdeblur.model.blurs import Blur, parse_blur
+from ebdeblur.numerics.blas import serial_blas
+from ebdeblur.numerics.fourier import Grid
+from ebdeblur.pipeline.estimator import Fitter
+from ebdeblur.pipeline.journal import Journal
+from ebdeblur.pipeline.request import check
+from ebdeblur.pipeline.stored import stored_parts
+from ebdeblur.scene.group import arranged
+from ebdeblur.scene.source import Source, obstacle
+from ebdeblur.settings import Settings
+from ebdeblur.survey.blur.choice import choose
+
+CRITERIA = ("evidence", "residual")
+_OF_THE_PICTURE = ("axes", "mask", "jpeg_tables", "saturation")
+_OF_THE_RUN = ("progress", "truth")
+
+
+def select(
+    array: np.ndarray, candidates: Sequence[str], criterion: str = "evidence", **options: Any
+) -> dict[str, Any]:
+    """Fit each candidate blur spec and return a report whose `ranking` lists them, best first.
+
+    With "evidence" the score is the log marginal likelihood of the picture's spectrum, in nats relative to
+    the best candidate's: higher is better. With "residual" (thesis algorithm 8) it is the mean of
+    (y − Hx)² at the MAP x under that candidate's own estimates: lower is better. The keywords
+    are `restore`'s.
+
+    >>> select(blurred, ["disk", "motion", "gaussian:width"])["ranking"][0]["candidate"]  # doctest: +SKIP
+    """
+    if criterion not in CRITERIA:
+        raise UsageError(f"unknown criterion {criterion!r}; choose from {', '.join(CRITERIA)}")
+    if isinstance(candidates, str) or len(candidates) == 0:
+        raise UsageError('give the candidates as a list of blurs, such as ["disk", "motion"]')
+    if "blur" in options or any(options.get(name) is not None for name in ("psf", "params")):
+        raise UsageError("the candidates are the blurs to compare, so blur, psf and params do not apply")
+    blurs = [parse_blur(candidate) for candidate in candidates]
+    source = Source.of(array, **{name: options.get(name) for name in _OF_THE_PICTURE})
+    settings = {name: value for name, value in options.items() if name not in _OF_THE_PICTURE + _OF_THE_RUN}
+    request = check(Settings.from_keywords(settings))
+    group = next((group for group, _ in source.groups(request) if not obstacle(group)), None)
+    evidence = group and Fitter(group, request, Journal(None), source.jpeg_tables).evidence(group.space.lead)
+    if not (evidence and evidence.readable):
+        raise InputError("the picture is too small or too flat to tell one blur from another")
+
+    if criterion == "evidence":
+        with serial_blas():
+            choices = choose(evidence, blurs)
+        best = max(choice.fit.evidence for choice in choices)
+        entries = [_entry(choice.fit.evidence - best, choice.blur.canonical()) for choice in choices]
+    else:
+        results = (restore(array, candidate, **options) for candidate in candidates)
+        residuals = [_residual(source, result, request.settings.boundary == "periodic") for result in results]
+        # All are judged on the same pixels: those that the widest kernel leaves.
+        judged = np.all([np.isfinite(errors) for errors, _ in residuals], axis=0)
+        if not judged.any():
+            raise InputError("these blurs are too wide to leave a residual in this picture")
+        entries = [
+            _entry(float(np.mean(errors[judged] ** 2, dtype=float)), blur) for errors, blur in residuals
+        ]
+    ranking = [
+        {"candidate": candidate, **entry} for candidate, entry in zip(candidates, entries, strict=True)
+    ]
+    ranking.sort(key=lambda entry: entry["score"], reverse=criterion == "evidence")
+    return {"format": 1, "version": __version__, "criterion": criterion, "ranking": ranking}
+
+
+def _entry(score: float, blur: Blur) -> dict[str, Any]:
+    return {"score": score, "blur": blur.describe(), "summary": blur.summary()}
+
+
+def _residual(source: Source, result: Result, periodic: bool) -> tuple[np.ndarray, Blur]:
+    """y − Hx, NaN where it is unknown; and the blur of the first channel."""
+    blurs = [parts["blur"] for parts in stored_parts(result.report)]
+    observed, restored = (arranged(array, source.axes) for array in (source.array, result.image))
+    errors = np.full(restored.shape, np.nan, restored.dtype)
+    for plane in np.ndindex(restored.shape[:-3]):
+        blur = blurs[plane[0] * len(blurs) // len(restored)]
+        if not blur.free:  # a channel with no variation has no estimates
+            errors[plane] = _errors(observed[plane], restored[plane], blur.kernel(), periodic)
+    if source.dead is not None:
+        errors[arranged(source.dead, source.axes)] = np.nan
+    return errors, blurs[0]
+
+
+def _errors(observed: np.ndarray, restored: np.ndarray, kernel: np.ndarray, periodic: bool) -> np.ndarray:
+    """y − Hx for each sample of a plane; NaN wherever the kernel reaches a pixel that x lacks."""
+    grid = Grid(restored.shape[:2])
+    samples = np.moveaxis(restored, -1, 0)
+    errors = np.moveaxis(observed, -1, 0) - grid.filter(np.nan_to_num(samples), grid.transfer(kernel))
+    lacking = maximum_filter(
+        np.isnan(samples), (1, *kernel.shape), mode="wrap" if periodic else "constant", cval=True
+    )
+    return np.moveaxis(np.where(lacking, np.nan, errors), 0, -1)

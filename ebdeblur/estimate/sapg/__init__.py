@@ -1,0 +1,1 @@
+"""Maximum marginal likelihood by stochastic approximation proximal gradient (SAPG)."""

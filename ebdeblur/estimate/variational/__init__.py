@@ -1,0 +1,1 @@
+"""Variational Bayes under a sparse prior."""

@@ -1,0 +1,117 @@
+"""`--prior sparse`: variational Bayes for a picture of point sources on a smooth sky."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from ebdeblur.estimate.task import Estimate, Task
+from ebdeblur.estimate.variational.mean_field import (
+    Span,
+    SparseProblem,
+    VariationalResult,
+    maximise_free_energy,
+)
+from ebdeblur.estimate.variational.point_blur import blur_of_points
+from ebdeblur.model.blurs import parse_blur
+from ebdeblur.model.model import Model
+from ebdeblur.model.noises import Noise
+from ebdeblur.model.observation import Observation
+from ebdeblur.model.priors.sparse import NU_SPAN
+from ebdeblur.model.sky import SkyOperator
+from ebdeblur.numerics.pointwise import CLIPPED, OBSERVED
+from ebdeblur.settings import Settings
+
+_ITERATIONS, _TOLERANCE = 2000, 3e-6  # the tolerance is in nats a pixel; a finer one moved no source
+_LEVELS = 256  # at which a noise that depends on the signal is tabulated
+_DETECTION = 4.0  # standard deviations that make a pixel a source
+_DARK_SHARE = 0.1  # of the light, that negative sources may hold
+_CROWDED = 0.1  # a share of sources past which the scene is not sparse
+
+
+@dataclass(frozen=True)
+class Sources:
+    """One plane, restored."""
+
+    scene: np.ndarray  # the sources and the sky, over the frame
+    variance: np.ndarray
+    residual: np.ndarray  # in units of the noise
+    fit: VariationalResult
+
+
+def find_sources(seen: Observation, model: Model, iterations: int | None, tolerance: float | None) -> Sources:
+    """Clipped pixels count as unobserved, so a saturated star gets its flux from its wings.
+
+    Where the wings then predict less than was recorded, a second fit holds those pixels at their value.
+    """
+    status = seen.crop(seen.status)
+    stop = (iterations or _ITERATIONS, _TOLERANCE if tolerance is None else tolerance)
+    observed = status == (OBSERVED if seen.count else CLIPPED)
+    found = _fit(seen, observed, model, stop)
+    shortfall = found.residual * (status == CLIPPED)
+    return _fit(seen, observed | (shortfall > 0), model, stop) if shortfall.max() > _DETECTION else found
+
+
+def _fit(seen: Observation, observed: np.ndarray, model: Model, stop: tuple[int, float]) -> Sources:
+    frame = seen.crop(seen.data)
+    level = np.median(frame[observed])  # single precision then resolves the noise on any pedestal
+    weights, sigma = _weights(frame, model.noise)
+    operator = SkyOperator(seen.grid, model.blur.kernel(), weights * observed)
+    data = operator.without_sky(frame - level)
+    problem = SparseProblem(
+        operator, data, operator.diagonal, sigma, _span(model, "prior.scale"), _span(model, "prior.nu")
+    )
+    fit = maximise_free_energy(problem, None, *stop)
+    mean, variance = (seen.crop(values.reshape(seen.grid.shape)) for values in (fit.mean, fit.variance))
+    blurred = operator.blurred(fit.mean)
+    sky = level + operator.sky(frame - level - blurred)
+    return Sources(mean + sky, variance, (frame - blurred - sky) * weights / fit.sigma, fit)
+
+
+def estimate_sparse(task: Task) -> Estimate:
+    """Algorithm 4 on one window settles σ, the scale and ν for the whole picture."""
+    model, settings = task.model, task.settings
+    if "spectrum" in model.blur.source.values():
+        model = replace(model, blur=blur_of_points(task.patches, parse_blur(settings.blur), model.blur))
+    observations = replace(task, model=model).observations()
+    seen = observations[len(observations) // 2]  # windows come in order of their detail
+    fit = find_sources(seen, model, settings.iterations, settings.tolerance).fit
+    for row in fit.trace.rows:
+        task.record({name: row[name] for name in ("stage", *model.free, "free_energy")})
+    found = {name: fit.trace.rows[-1][name] for name in model.free}
+    bounds = {name: model.bounds(name) for name in model.free if model.bounds(name) != NU_SPAN}
+    warnings = []
+    if np.mean(fit.mean**2 > _DETECTION**2 * fit.variance) * seen.grid.size > _CROWDED * seen.count:
+        warnings.append("the picture is not made of separate points, so expect speckle; use --prior tv")
+    elif -fit.mean[fit.mean < 0].sum() > _DARK_SHARE * fit.mean[fit.mean > 0].sum() > 0:
+        warnings.append("many sources came out dark: the blur is too wide, or the objects are not points")
+    white = replace(model, noise=replace(model.noise, colour=None))
+    return Estimate(white.settle("variational", found), fit.converged, bounds=bounds, warnings=warnings)
+
+
+def refuse_sparse(model: Model, settings: Settings) -> str | None:
+    if model.noise.ADDITIVE and not model.noise.GAUSSIAN:
+        return (
+            f"--prior sparse cannot tell a star from an outlier of --noise {model.noise.family}; use --mask"
+        )
+    if settings.nonnegative:
+        return "--nonnegative cannot be combined with --prior sparse, whose approximate posterior is Gaussian"
+    if settings.solver != Settings.solver:
+        return "--solver does not apply to --prior sparse, which is not convex and needs no MAP solver"
+    return None
+
+
+def _weights(frame: np.ndarray, noise: Noise) -> tuple[np.ndarray, Span]:
+    """What makes the noise equal in all pixels, and the range of the σ that it then has."""
+    if noise.GAUSSIAN:
+        return np.ones_like(frame), noise.bounds.get("sigma") or (noise["sigma"],) * 2
+    # A pixel weighted by its own value alone would pull the fit towards those that happen to be low.
+    brightness = uniform_filter(frame, 3)
+    levels = np.linspace(brightness.min(), brightness.max(), _LEVELS)
+    variance = np.interp(brightness, levels, [noise.variance(level) for level in levels])
+    variance = np.maximum(variance, noise.variance(float(np.median(brightness))))
+    return (variance**-0.5).astype(np.float32), (1.0, 1.0)
+
+
+def _span(model: Model, name: str) -> Span:
+    return model.bounds(name) if name in model.free else (model[name], model[name])

@@ -1,0 +1,1 @@
+"""Pictures with their metadata, a file for each format."""

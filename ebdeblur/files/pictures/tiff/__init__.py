@@ -1,0 +1,1 @@
+"""TIFF in its three flavours: plain, ImageJ and OME."""

@@ -1,0 +1,102 @@
+"""One file, from reading it to its outputs."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ebdeblur import __version__, files
+from ebdeblur.api.restore import restore
+from ebdeblur.errors import InputError
+from ebdeblur.jobs.instructions import Recipe
+from ebdeblur.jobs.names import sidecar
+from ebdeblur.jobs.outputs import landing
+from ebdeblur.settings import Progress
+
+
+@dataclass(frozen=True)
+class Job:
+    """The files of one restoration, as the user spelled them."""
+
+    source: Path
+    output: Path
+    uncertainty: Path | None = None
+    plot: bool = False
+    dtype: str | None = None
+    folder: Path = Path()  # what relative paths start from; a worker on another machine has to be told
+
+    @property
+    def outputs(self) -> dict[str, Path]:
+        """In the order of landing: the report, which says whose they all are, first, and the picture last."""
+        paths = {
+            "report": sidecar(self.output, ".json"),
+            "trace": sidecar(self.output, ".trace.csv"),
+            "plot": sidecar(self.output, ".trace.png") if self.plot else None,
+            "uncertainty": self.uncertainty,
+            "output": self.output,
+        }
+        return {content: self.folder / path for content, path in paths.items() if path}
+
+    def check_formats(self, picture: files.Picture | None = None) -> None:
+        files.check_writable_as(self.output, picture, self.dtype)
+        if self.uncertainty:
+            files.check_writable_as(self.uncertainty, picture and replace(picture, alpha=None), "float32")
+
+
+def run_job(job: Job, recipe: Recipe, progress: Progress | None = None) -> dict[str, Any]:
+    """Restore the job's source, write its outputs and return the report."""
+    source, paths = job.folder / job.source, job.outputs
+    picture = recipe.read(source)
+    job.check_formats(picture)
+    result = restore(picture.pixels, progress=progress, **recipe.keywords_for(picture))
+
+    report = recipe.annotated({"output": str(job.output), **result.report}, job.source, picture)
+    report["files"] = relative_files({"input": source, **paths})
+    history = f"ebdeblur {__version__} restore: {report['summary']}"
+    with landing(list(paths.values())) as staged:
+        report["warnings"] += files.write_picture(
+            staged(paths["output"]), result.image, picture, job.dtype, history
+        )
+        if result.uncertainty is not None:
+            files.write_picture(
+                staged(paths["uncertainty"]),
+                result.uncertainty,
+                replace(picture, alpha=None),
+                "float32",
+                f"ebdeblur {__version__}: posterior standard deviation",
+            )
+        files.write_trace(staged(paths["trace"]), result.trace)
+        files.write_report(staged(paths["report"]), report)
+        if job.plot:
+            from ebdeblur.plots.run import draw_run
+
+            draw_run(staged(paths["plot"]), report, result.trace, result.kernel, picture, result.image)
+    return report
+
+
+def relative_files(paths: Mapping[str, Path]) -> dict[str, str]:
+    """A report's `files`: paths from its own folder, which hold from anywhere and when the tree is moved."""
+    home = paths["report"].parent.resolve()
+    places = {content: path.parent.resolve() / path.name for content, path in paths.items()}
+    return {
+        content: os.path.relpath(place, home) if place.drive == home.drive else str(place)
+        for content, place in places.items()
+    }
+
+
+def files_of(report: Mapping[str, Any], path: Path) -> dict[str, Path]:
+    """The files of the run whose report was read from `path`, by what they hold."""
+    names = report.get("files")
+    if not isinstance(names, dict):
+        return {}
+    return {content: path.parent / str(name) for content, name in names.items()}
+
+
+def written_with(report: Path) -> list[Path]:
+    """The files that were written together with this one; none unless it is a report of ours."""
+    try:
+        paths = files_of(files.read_report(report), report)
+    except InputError:
+        return []
+    return [path for content, path in paths.items() if content != "input"]

@@ -1,0 +1,164 @@
+"""The models of one group of channels: a survey of the spectrum first, then the method."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ebdeblur.estimate.gaussian_approximation import too_rough
+from ebdeblur.estimate.task import Estimate, Task
+from ebdeblur.model.blurs import Auto, Blur, NoBlur
+from ebdeblur.model.model import PARTS, Model
+from ebdeblur.model.noises import Noise
+from ebdeblur.model.observation import Patch
+from ebdeblur.pipeline.diagnosis import diagnose
+from ebdeblur.pipeline.journal import Journal
+from ebdeblur.pipeline.request import Request
+from ebdeblur.scene.group import Group
+from ebdeblur.scene.trust.spikes import trusted_values, without_spikes
+from ebdeblur.scene.windows import Scout, halves, typical_part
+from ebdeblur.settings import usable_cores
+from ebdeblur.survey.first_look import Evidence, Survey, survey
+from ebdeblur.survey.noise.photons import calibrate
+
+_SURVEY_SIDE, _SURVEY_PIXELS = 512, 1 << 20
+_WINDOWS = 4.6  # four, or the whole of a picture of about their area
+_KERNELS_PER_WINDOW = 4
+_ROBUST_ROOM = 30.0  # outliers inflate the spectrum's noise level far above a robust noise's scale
+
+
+@dataclass(frozen=True)
+class Fitter:
+    group: Group
+    request: Request
+    journal: Journal
+    jpeg_tables: Sequence[np.ndarray] | None
+    scout: Scout = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "scout", Scout(self.group))
+
+    def fit(self, models: list[Model], first: int) -> list[Estimate]:
+        """`models` are in the file's units and the estimates in working units; `first` numbers the channels."""
+        estimates: dict[int, Estimate] = {}
+        lead = self.group.space.lead
+        for channel in sorted(range(len(models)), key=lambda channel: channel != lead):
+            model = models[channel].rescaled(self.group.scale)
+            if estimates:
+                model = replace(model, blur=estimates[lead].model.blur)
+            estimates[channel] = self._fit_channel(model, channel, first + channel)
+        return [estimates[channel] for channel in range(len(models))]
+
+    def evidence(self, channel: int, whole_view: bool = True) -> Evidence:
+        group, scout = self.group, self.scout
+        windows = scout.windows(channel, _SURVEY_SIDE, _SURVEY_PIXELS)
+        table = None
+        if self.jpeg_tables:
+            table = np.asarray(self.jpeg_tables[min(channel, len(self.jpeg_tables) - 1)], float)
+            table = table * group.scale * group.space.jpeg_gains[channel]
+        overview = whole_view and windows[0].values.shape != group.frame
+        return Evidence(
+            windows=[trusted_values(window) for window in windows],
+            periodic=windows[0].periodic,
+            quantum=0.0 if group.pixels.dtype.kind == "f" else group.scale,
+            jpeg_table=table,
+            overview=scout.overview(channel) if overview else None,
+            overview_factor=scout.factor if overview else 1,
+        )
+
+    def _fit_channel(self, model: Model, channel: int, number: int) -> Estimate:
+        settings, asked = self.request.settings, model
+        model, patches = self._surveyed(asked, channel)
+        if not model.free:
+            self._diagnose(asked, Estimate(model), channel)
+            return Estimate(model)
+
+        def record(row: dict[str, Any]) -> None:
+            self.journal.record(number, row, model, self.group.scale)
+
+        random = np.random.default_rng([settings.seed, number])
+        with ThreadPoolExecutor(settings.threads or usable_cores()) as pool:
+            each = pool.map if len(patches) > 1 and settings.threads != 1 else map
+            task = Task(patches, model, settings, random, self.group.scale, record, each)
+            estimate = self.request.method.estimate(task)
+        model = estimate.model.credited("spectrum", self._diagnose(asked, estimate, channel))
+        return replace(estimate, model=replace(model, blur=model.blur.canonical()))
+
+    def _surveyed(self, asked: Model, channel: int) -> tuple[Model, list[Patch]]:
+        """The model with a value for every key of its blur and noise, and the patches to go on with."""
+        if not (asked.blur.unknown or asked.noise.free):
+            return asked, self._patches(asked, channel)
+        self.journal.progress("survey", 0, None)
+        sigma = asked.noise["sigma"] if asked.noise.GAUSSIAN and not asked.noise.free else None
+        found = survey(self.evidence(channel, asked.blur.unknown), asked.blur, sigma)
+        model = replace(asked, blur=self._blur_to_refine(asked, found))
+        patches = self._patches(model, channel)
+        model = replace(model, noise=self._noise_to_refine(model, found, patches))
+        vouched_for = model.blur.rippled and not found.warnings  # by its zeros, however rough the scene
+        if isinstance(asked.blur, Auto) and not vouched_for and too_rough(model, patches):
+            self.journal.warn(
+                f"the spectrum suggests {model.blur.summary()}, but undoing that would take more contrast than "
+                f"the picture has, so no blur is undone; --blur {model.blur.family} insists"
+            )
+            return self._surveyed(replace(asked, blur=NoBlur()), channel)
+        self.journal.note(*found.notes)
+        self.journal.warn(*found.warnings)
+        return model, patches
+
+    def _blur_to_refine(self, model: Model, found: Survey) -> Blur:
+        if "blur" not in self.request.method.refines:
+            return found.blur.settle("spectrum", **found.blur.values)
+        if self._by_recipe and not isinstance(model.blur, Auto):
+            return model.blur.guess(**found.blur.values)  # the papers leave everything to SAPG
+        return found.blur
+
+    def _noise_to_refine(self, model: Model, found: Survey, patches: list[Patch]) -> Noise:
+        noise, key = model.noise, model.noise.SPREAD
+        if not noise.free:
+            return noise
+        if key is None:
+            return calibrate(noise, patches, found.sigma, found.white)
+        start, low, high = map(noise.spread_for, (found.sigma, *found.sigma_bounds))
+        noise = noise.guess(**{key: start})
+        blurred = model.blur.size() > 1  # without a blur, SAPG would take the noise for detail
+        if self._by_recipe and blurred:
+            return noise
+        if noise.GAUSSIAN and not self._by_recipe:
+            noise = replace(noise, colour=found.colour)
+        elif blurred:
+            low /= _ROBUST_ROOM
+        if low < high and "noise" in self.request.method.refines:
+            return noise.narrow(**{key: (low, high)})
+        return noise.settle("spectrum", **{key: start})
+
+    def _patches(self, model: Model, channel: int) -> list[Patch]:
+        kernel = model.blur.kernel()
+        return [without_spikes(patch, kernel) or patch for patch in self._windows(model, channel)]
+
+    def _windows(self, model: Model, channel: int) -> list[Patch]:
+        given = self.request.settings.window
+        if given:
+            return self.scout.windows(channel, given, given * given)
+        side = max(model.prior.WINDOW, _KERNELS_PER_WINDOW * math.ceil(model.blur.size() / 32) * 32)
+        patches = self.scout.windows(channel, side, max(int(_WINDOWS * model.prior.WINDOW**2), side * side))
+        # The halves of an open frame say as much as the whole, and each can have a core.
+        divisible = len(patches) == 1 and not patches[0].periodic and max(patches[0].values.shape) >= 2 * side
+        if not divisible:
+            return patches
+        # θ alone needs fewer pixels than a blur does, or than lone sources, which a part may lack.
+        ample = (
+            not (model.blur.free or model.prior.POINT_SOURCES) and min(patches[0].values.shape) >= 1.5 * side
+        )
+        return [typical_part(half, side) if ample else half for half in halves(patches[0])]
+
+    def _diagnose(self, asked: Model, estimate: Estimate, channel: int) -> list[str]:
+        # A flat colour channel sends its θ to the bound, which is no fault.
+        watched = PARTS if self._by_recipe else ("prior",) if channel == self.group.space.lead else ()
+        return diagnose(asked, estimate, self.journal, self.group.scale, watched)
+
+    @property
+    def _by_recipe(self) -> bool:
+        return self.request.settings.sampler == "myula"

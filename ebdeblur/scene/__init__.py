@@ -1,0 +1,1 @@
+"""From an array to patches: channels, colour, windows, and which pixels count."""

@@ -1,0 +1,122 @@
+"""Where to estimate: θ, σ and the blur do not depend on the size, so a few informative windows stand for all."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ebdeblur.model.observation import Patch
+from ebdeblur.numerics.binning import block_means
+from ebdeblur.scene.group import Group, Region
+
+_OVERVIEW_SIDE = 1024
+_ALIGNMENT = 16  # JPEG's blocks keep their phase in every window
+_MOST_WINDOWS = 8
+_CELL = 4  # averaging over cells of this side leaves little of the noise
+_TYPICAL = 0.1  # how far a part's mean gradient may lie from the whole's; θ is off by about as much
+_STRIP_PIXELS = 1 << 20
+
+Place = tuple[tuple[int, ...], Region]
+
+
+class Scout:
+    """Looks over a group once, and hands out windows of any size."""
+
+    def __init__(self, group: Group) -> None:
+        self._group = group
+        self.factor = math.ceil(max(group.frame) / _OVERVIEW_SIDE)
+
+    def windows(self, channel: int, side: int, pixels: int) -> list[Patch]:
+        """About this many pixels, in windows of this side or in whole planes if they are no larger."""
+        patches = [self._group.patches(*place, channel)[0] for place in self._places(side, pixels)]
+        return [patch for patch in patches if np.isfinite(patch.values).any()] or patches
+
+    def overview(self, channel: int) -> np.ndarray:
+        """The liveliest plane, averaged over blocks of `factor` pixels."""
+        planes = self._group.planes
+        best = planes[0] if len(planes) == 1 else max(planes, key=lambda plane: self._activity[plane].sum())
+        return self._averaged(best, channel, self.factor)
+
+    def _places(self, side: int, pixels: int) -> list[Place]:
+        frame, planes = self._group.frame, self._group.planes
+        if math.prod(frame) <= pixels:
+            shape = frame
+        else:
+            narrow = min(side, *frame)
+            shape = (min(frame[0], side * side // narrow), min(frame[1], side * side // narrow))
+            shape = shape if narrow < side else (side, side)
+        starts = [_starts(n, length) for n, length in zip(frame, shape, strict=True)]
+        regions = [(slice(i, i + shape[0]), slice(j, j + shape[1])) for i in starts[0] for j in starts[1]]
+        places = [(plane, region) for plane in planes for region in regions]
+        count = min(max(pixels // math.prod(shape), 1), _MOST_WINDOWS)
+        if len(places) <= count:
+            return places
+        # Equal shares of the picture's detail: empty sky holds none, and the busiest corner is only one voice.
+        activity = np.array([self._mean_activity(*place) for place in places])
+        order = np.argsort(activity, kind="stable")
+        detail = np.cumsum(np.maximum(activity[order] - np.quantile(activity, 0.1), 0) + 1e-12)
+        chosen = np.searchsorted(detail, (np.arange(count) + 0.5) / count * detail[-1])
+        return [places[order[rank]] for rank in np.unique(chosen)]
+
+    @property
+    def _cell(self) -> int:
+        return min(max(_CELL, self.factor), min(self._group.frame) // 2)
+
+    @cached_property
+    def _activity(self) -> dict[tuple[int, ...], np.ndarray]:
+        maps = {}
+        for plane in self._group.planes:
+            coarse = self._averaged(plane, self._group.space.lead, self._cell)
+            maps[plane] = np.nan_to_num(np.hypot(*np.gradient(coarse)))
+        return maps
+
+    def _mean_activity(self, plane: tuple[int, ...], region: Region) -> float:
+        cells = tuple(slice(s.start // self._cell, s.stop // self._cell) for s in region)
+        return float(np.sqrt(np.mean(np.square(self._activity[plane][cells]))))
+
+    def _averaged(self, plane: tuple[int, ...], channel: int, factor: int) -> np.ndarray:
+        rows, columns = (max(n // factor, 1) for n in self._group.frame)
+        tall, wide = (min(factor, n) for n in self._group.frame)
+        step = max(_STRIP_PIXELS // (columns * factor**2), 1)
+        strips = []
+        for first in range(0, rows, step):
+            region = slice(first * tall, min(first + step, rows) * tall), slice(0, columns * wide)
+            values = self._group.patches(plane, region, channel)[0].values
+            known = np.isfinite(values)
+            total, count = (
+                part.reshape(-1, tall, columns * wide)
+                .sum(axis=1, dtype=np.float32)
+                .reshape(-1, columns, wide)
+                .sum(axis=2)
+                for part in (np.where(known, values, np.float32(0)), known)
+            )
+            strips.append(np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0))
+        return np.concatenate(strips)
+
+
+def halves(patch: Patch) -> list[Patch]:
+    """Cut across the longer side. A half in which nothing is observed is left out."""
+    axis = int(np.argmax(patch.values.shape))
+    values = np.array_split(patch.values, 2, axis)
+    clipped = [None, None] if patch.clipped is None else np.array_split(patch.clipped, 2, axis)
+    return [Patch(*half) for half in zip(values, clipped, strict=True) if np.isfinite(half[0]).any()]
+
+
+def typical_part(patch: Patch, side: int) -> Patch:
+    """The stretch of this length, along the longer axis, whose mean gradient is nearest to the whole's."""
+    axis = int(np.argmax(patch.values.shape))
+    lines = np.moveaxis(patch.values, axis, 0)
+    if len(lines) <= side or not np.isfinite(lines).all():
+        return patch
+    profile = np.hypot(*np.gradient(block_means(lines, _CELL))).mean(axis=1)
+    means = np.convolve(profile, np.ones(side // _CELL) / (side // _CELL), "valid")
+    best = int(np.argmin(np.abs(means - profile.mean())))
+    if abs(means[best] - profile.mean()) > _TYPICAL * profile.mean():
+        return patch
+    cut = (slice(None),) * axis + (slice(best * _CELL, best * _CELL + side),)
+    return Patch(patch.values[cut], None if patch.clipped is None else patch.clipped[cut])
+
+
+def _starts(length: int, side: int) -> list[int]:
+    spread = np.linspace(0, length - side, math.ceil(length / side))
+    return sorted({int(start) // _ALIGNMENT * _ALIGNMENT for start in spread})

@@ -1,0 +1,1 @@
+"""The search for a blur, and the choice among families."""

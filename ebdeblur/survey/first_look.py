@@ -1,0 +1,90 @@
+"""A first look at one channel: which blur, and how much noise of what colour. SAPG starts from here."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ebdeblur.model.blurs import Auto, Blur, NoBlur
+from ebdeblur.model.noise_colour import NoiseColour
+from ebdeblur.survey.blur.choice import Choice, cautious, choose, simplest
+from ebdeblur.survey.blur.search import COARSE, Search
+from ebdeblur.survey.noise.from_fit import noise_of
+from ebdeblur.survey.windows import Evidence
+
+__all__ = ["Evidence", "Survey", "survey"]
+
+# SAPG trusts its prior too far: under a mild blur it lets σ collapse, and it widens a smooth kernel. So it
+# refines them only within what the spectrum allows, and has most room under the papers' own model.
+_PERIODIC_ROOM, _OPEN_ROOM = 1.1, 1.03
+_LEAST_SPAN = 3.0  # px of blur, without which it cannot tell σ at all
+_KEY_ROOM = 1.12
+_GROSS_MISFIT = 0.6
+_MISFIT = (
+    "the picture holds detail that this blur would have erased, so the result is smoothed; "
+    "check the blur's size, or leave it to be estimated"
+)
+_ROUGH = "the blur fits only roughly, so expect halos; give the kernel with --psf, or try another --blur"
+_UNEXPLAINED = (
+    "no blur family fits this picture (camera shake, or a scene that is itself smooth), so little was undone; "
+    "give the kernel with --psf"
+)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Every key of `blur` has a value; those still free, and σ within its bounds, are SAPG's to refine."""
+
+    blur: Blur
+    sigma: float
+    sigma_bounds: tuple[float, float]
+    colour: NoiseColour | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    white: bool = True  # of the noise alone; `colour` includes the blur's error
+
+
+def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
+    """Settle what the spectrum can. `sigma` is the user's value, if given."""
+    if not evidence.readable:
+        return _unread(evidence, NoBlur() if isinstance(blur, Auto) else blur, sigma)
+    if blur.unknown:
+        (choice,) = choose(evidence, [blur])
+        blur = _found(blur, choice)
+        warnings = [_UNEXPLAINED] if choice.unexplained else [_ROUGH] if choice.rough else []
+    else:
+        search = Search(evidence, COARSE, known=blur)
+        choice = Choice(search, simplest(search, search.fit(blur)))
+        given = "spectrum" not in blur.source.values()
+        warnings = [_MISFIT] if given and choice.fit.misfit > _GROSS_MISFIT else []
+    notes = [] if choice.vetoed is None else [_vetoed(choice.vetoed.magnified(choice.scale))]
+    if sigma is not None:
+        return Survey(blur, sigma, (sigma, sigma), None, notes, warnings)
+    sigma, colour = noise_of(choice)
+    room = 1.0
+    if choice.fit.exact and choice.search.reading.white and choice.scale == 1 and blur.span() > _LEAST_SPAN:
+        room = _PERIODIC_ROOM if evidence.periodic else _OPEN_ROOM
+    return Survey(
+        blur, sigma, (sigma / room, sigma * room), colour, notes, warnings, choice.search.reading.white
+    )
+
+
+def _found(asked: Blur, choice: Choice) -> Blur:
+    """Settled, unless a given support cuts the kernel short: its zeros then hold SAPG to the truth."""
+    fitted = choice.blur
+    if "support" not in asked.options or fitted.size() >= fitted.reach():
+        return (fitted if isinstance(asked, Auto) else asked).settle("spectrum", **cautious(choice))
+    sizes = {name: value for name, value in fitted.values.items() if name in fitted.LENGTHS}
+    return fitted.narrow(**{name: (size / _KEY_ROOM, size * _KEY_ROOM) for name, size in sizes.items()})
+
+
+def _vetoed(blur: Blur) -> str:
+    return f"the spectrum suggests {blur.summary()}, but some edges are too sharp for it; --blur {blur.family} insists"
+
+
+def _unread(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
+    """The mildest assumptions, for a picture too small or too flat to have a spectrum."""
+    blur = blur.settle("default", **{key.name: 0.0 for key in blur.free})
+    sigma = sigma or float(np.max([evidence.quantum / 12**0.5, 1e-3 * evidence.contrast, 1e-6]))
+    return Survey(
+        blur, sigma, (sigma, sigma), notes=["too little of the picture to estimate blur or noise from"]
+    )

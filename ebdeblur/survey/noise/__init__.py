@@ -1,0 +1,1 @@
+"""The level and the colour of the noise."""

@@ -1,0 +1,1 @@
+"""The periodogram, and the model that is fitted to it."""
