@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-from ebdeblur.api.restore import Result, estimate_parameters, restore
+from ebdeblur.api.restore import estimate_parameters, restore
 from ebdeblur.errors import DivergedError, InputError, UsageError
 from ebdeblur.model.priors import parse_prior
 from ebdeblur.model.priors.base import Prior
 from ebdeblur.pipeline.report import checked_truth
+from ebdeblur.pipeline.run import Result
 from ebdeblur.scene.group import checked_axes
 from ebdeblur.settings import MYULA_ONLY, SAPG_ONLY, Settings, flag
 

@@ -7,14 +7,15 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from ebdeblur import __version__
-from ebdeblur.api.restore import Result, restore
+from ebdeblur.api.restore import restore
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.model.blurs import Blur, parse_blur
 from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.numerics.fourier import Grid
-from ebdeblur.pipeline.estimator import Fitter
+from ebdeblur.pipeline.estimator import ModelEstimator
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.request import check
+from ebdeblur.pipeline.run import Result
 from ebdeblur.pipeline.stored import stored_parts
 from ebdeblur.scene.group import arranged
 from ebdeblur.scene.source import Source, obstacle
@@ -49,13 +50,15 @@ def select(
     settings = {name: value for name, value in options.items() if name not in _OF_THE_PICTURE + _OF_THE_RUN}
     request = check(Settings.from_keywords(settings))
     group = next((group for group, _ in source.groups(request) if not obstacle(group)), None)
-    evidence = group and Fitter(group, request, Journal(None), source.jpeg_tables).evidence(group.space.lead)
-    if not (evidence and evidence.readable):
+    view = group and ModelEstimator(group, request, Journal(None), source.jpeg_tables).survey_windows(
+        group.space.lead
+    )
+    if not (view and view.readable):
         raise InputError("the picture is too small or too flat to tell one blur from another")
 
     if criterion == "evidence":
         with serial_blas():
-            choices = choose(evidence, blurs)
+            choices = choose(view, blurs)
         best = max(choice.fit.evidence for choice in choices)
         entries = [_entry(choice.fit.evidence - best, choice.blur.canonical()) for choice in choices]
     else:

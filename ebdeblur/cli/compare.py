@@ -34,22 +34,22 @@ def compare(
     oracle takes the theta whose result is closest to the truth.
     """
     from ebdeblur.api.compare import compare as compare_methods
-    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.names import sidecar
     from ebdeblur.jobs.outputs import check_outputs, landing
     from ebdeblur.plots.comparison import draw_comparison
 
     console = Console(quiet, as_json)
-    recipe = Recipe.load(**given)
+    instructions = Instructions.load(**given)
     output = output or sidecar(source, ".compare.png")
     if output.suffix.lower() != ".png":
         raise UsageError(f"{output}: the comparison is drawn as .png")
-    check_outputs({"plot": output}, [source, *recipe.sources], overwrite)
+    check_outputs({"plot": output}, [source, *instructions.sources], overwrite)
 
     with console.working_on(source) as progress:
-        picture = recipe.read(source)
-        comparison = compare_methods(picture.pixels, progress=progress, **recipe.keywords_for(picture))
+        picture = instructions.read(source)
+        comparison = compare_methods(picture.pixels, progress=progress, **instructions.keywords_for(picture))
     with landing([output]) as staged:
         draw_comparison(staged(output), comparison)
-    report = recipe.annotated({"output": str(output), **comparison.report}, source, picture)
+    report = instructions.annotated({"output": str(output), **comparison.report}, source, picture)
     console.result(report, *comparison.table().splitlines(), f"{source} -> {output}")

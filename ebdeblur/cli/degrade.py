@@ -43,20 +43,20 @@ def degrade(
     --params.
     """
     from ebdeblur import files
-    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.outputs import check_outputs, landing
 
     console = Console(quiet, as_json)
-    recipe = Recipe.load(**given)
+    instructions = Instructions.load(**given)
     paths = {"report": Path(f"{output}.json"), "output": output}
-    check_outputs(paths, [source, *recipe.sources], overwrite)
+    check_outputs(paths, [source, *instructions.sources], overwrite)
 
     with console.working_on(source):
-        picture = recipe.read(source)
+        picture = instructions.read(source)
         files.check_writable_as(output, picture, dtype)
-        result = ebdeblur.degrade(picture.pixels, axes=picture.axes, **recipe.keywords)
+        result = ebdeblur.degrade(picture.pixels, axes=picture.axes, **instructions.keywords)
     header = {"format": 1, "version": ebdeblur.__version__, "output": str(output)}
-    report = recipe.annotated({**header, **result.report}, source, picture)
+    report = instructions.annotated({**header, **result.report}, source, picture)
     model = f"blur {_spec(report['blur'])}; noise {_spec(report['noise'])}"
     with landing(list(paths.values())) as staged:
         history = f"ebdeblur {ebdeblur.__version__} degrade: {model}"

@@ -41,23 +41,23 @@ def estimate(
     This is restore without its last stage. The report is JSON, and serves as restore's --params.
     """
     from ebdeblur import files
-    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.job import relative_files
     from ebdeblur.jobs.outputs import check_outputs, landing
     from ebdeblur.pipeline.request import check
 
     console = Console(quiet, as_json)
-    recipe = Recipe.load(**given)
-    check(Settings(**recipe.keywords))
+    instructions = Instructions.load(**given)
+    check(Settings(**instructions.keywords))
     paths = {"trace": output.parent / f"{output.stem}.trace.csv", "report": output} if output else {}
-    check_outputs(paths, [source, *recipe.sources], overwrite)
+    check_outputs(paths, [source, *instructions.sources], overwrite)
 
     with console.working_on(source) as progress:
-        picture = recipe.read(source)
+        picture = instructions.read(source)
         result = ebdeblur.estimate_parameters(
-            picture.pixels, progress=progress, **recipe.keywords_for(picture)
+            picture.pixels, progress=progress, **instructions.keywords_for(picture)
         )
-    report = recipe.annotated(result.report, source, picture)
+    report = instructions.annotated(result.report, source, picture)
     if paths:
         report["files"] = relative_files({"input": source, **paths})
         with landing(list(paths.values())) as staged:

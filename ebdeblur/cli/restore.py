@@ -15,7 +15,7 @@ from ebdeblur.cli.options import OUTPUT, RUNNING, file_option
 from ebdeblur.settings import Settings
 
 if TYPE_CHECKING:
-    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.plan import Plan
 
 
@@ -82,37 +82,39 @@ def restore(
     Estimates the blur, the noise and the prior's strength, then writes the most probable sharp picture, a
     report and the traces. An INPUT is a PNG, JPEG, TIFF, FITS or .npy file, or a folder of them.
     """
-    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.job import run_job
     from ebdeblur.jobs.plan import Destination, make_plan
     from ebdeblur.pipeline.request import check
 
     console = Console(quiet, as_json)
     destination = Destination(**take(given, (field.name for field in fields(Destination))))
-    recipe = Recipe.load(uncertainty=destination.uncertainty is not None, **given)
-    check(Settings(**recipe.keywords))
-    plan = make_plan(inputs, destination, recipe.sources)
+    instructions = Instructions.load(uncertainty=destination.uncertainty is not None, **given)
+    check(Settings(**instructions.keywords))
+    plan = make_plan(inputs, destination, instructions.sources)
 
     for failure in plan.failures:
         console.fail(failure)
     failed = len(plan.failures)
     if plan.batch or scheduler:
-        failed = _run_batch(plan, recipe, jobs or 1, scheduler, console)
+        failed = _run_batch(plan, instructions, jobs or 1, scheduler, console)
     elif plan.skipped:
         console.say(f"{plan.skipped[0].output} exists; skipped")
     elif plan.jobs:
         with console.working_on(plan.jobs[0].source) as progress:
-            report = run_job(plan.jobs[0], recipe, progress)
+            report = run_job(plan.jobs[0], instructions, progress)
         console.result(report, _summary(report))
     click.get_current_context().exit(1 if failed else 0)
 
 
-def _run_batch(plan: "Plan", recipe: "Recipe", jobs: int, scheduler: str | None, console: Console) -> int:
+def _run_batch(
+    plan: "Plan", instructions: "Instructions", jobs: int, scheduler: str | None, console: Console
+) -> int:
     """Return how many inputs failed."""
     from ebdeblur.jobs.batch import run_batch
 
     start, restored, warned = time.monotonic(), 0, 0
-    outcomes = run_batch(plan.jobs, recipe, jobs, scheduler, console.note)
+    outcomes = run_batch(plan.jobs, instructions, jobs, scheduler, console.note)
     with console.progress("file") as progress, closing(outcomes):
         progress("restoring", 0, len(plan.jobs))
         for done, outcome in enumerate(outcomes, 1):

@@ -48,17 +48,19 @@ def select(
 
     Each candidate is fitted first, so it may leave its parameters out.
     """
-    from ebdeblur.jobs.instructions import Recipe
+    from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.pipeline.request import check
 
     console = Console(quiet, as_json)
-    recipe = Recipe.load(**given)
+    instructions = Instructions.load(**given)
     for candidate in candidates:
-        check(Settings(blur=candidate, **recipe.keywords))
+        check(Settings(blur=candidate, **instructions.keywords))
     with console.working_on(source) as progress:
-        picture = recipe.read(source)
+        picture = instructions.read(source)
         report = ebdeblur.select(
-            picture.pixels, candidates, criterion, progress=progress, **recipe.keywords_for(picture)
+            picture.pixels, candidates, criterion, progress=progress, **instructions.keywords_for(picture)
         )
     rows = [(entry["candidate"], f"{entry['score']:.6g}", entry["summary"]) for entry in report["ranking"]]
-    console.result(recipe.annotated(report, source, picture), *table(("candidate", criterion, "fit"), *rows))
+    console.result(
+        instructions.annotated(report, source, picture), *table(("candidate", criterion, "fit"), *rows)
+    )

@@ -1,4 +1,4 @@
-"""What the Gaussian twin of a model tells SAPG: where to start, and how large a step to take."""
+"""What the Gaussian approximation of a model tells SAPG: where to start, and how large a step to take."""
 
 import math
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ _FINER = np.linspace(-0.6, 0.6, 17)
 def with_started_prior(
     model: Model, observations: list[Observation], least: Mapping[str, float] | None = None
 ) -> Model:
-    """Start the prior's free keys at the twin's maximum likelihood, a Whittle fit of its overall scale.
+    """Start the prior's free keys at the approximation's maximum likelihood, a Whittle fit of its overall scale.
 
     Those that the user has not bounded stay above any values in `least`.
     """
@@ -106,5 +106,5 @@ def _gain_and_noise(
 
 
 def _stiffness(prior: Prior, grid: Grid) -> np.ndarray:
-    factor, shape = prior.twin(grid)
+    factor, shape = prior.gaussian_precision(grid)
     return factor * shape.ravel()[1:].astype(float)

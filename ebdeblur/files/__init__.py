@@ -7,7 +7,7 @@ from ebdeblur.files.pictures.formats import DTYPES, PICTURE_SUFFIXES, default_su
 from ebdeblur.files.pictures.picture import Picture, pixel_size_warnings
 from ebdeblur.files.pictures.writing import check_writable_as, write_picture
 from ebdeblur.files.reports import read_report, report_line, write_report
-from ebdeblur.files.tables.table import Table, read_table
+from ebdeblur.files.tables.table import Table
 from ebdeblur.files.tables.traces import read_trace, write_trace
 
 __all__ = [
@@ -25,7 +25,6 @@ __all__ = [
     "read_picture",
     "read_psf",
     "read_report",
-    "read_table",
     "read_trace",
     "report_line",
     "write_picture",

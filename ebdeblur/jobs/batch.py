@@ -9,7 +9,7 @@ from typing import Any
 
 from ebdeblur.jobs.cluster import run_on_cluster
 from ebdeblur.jobs.failures import explain
-from ebdeblur.jobs.instructions import Recipe
+from ebdeblur.jobs.instructions import Instructions
 from ebdeblur.jobs.job import Job, run_job
 from ebdeblur.jobs.outputs import sweep
 from ebdeblur.jobs.workers import Lost, Notify, run_in_workers
@@ -24,7 +24,7 @@ class Outcome:
 
 
 def run_batch(
-    jobs: Sequence[Job], recipe: Recipe, workers: int, scheduler: str | None, notify: Notify
+    jobs: Sequence[Job], instructions: Instructions, workers: int, scheduler: str | None, notify: Notify
 ) -> Generator[Outcome, None, None]:
     """Yield the outcomes as they come. Closing the generator stops the workers."""
     if not jobs:
@@ -32,10 +32,10 @@ def run_batch(
     if scheduler:
         # Dask runs a task on each of a worker's threads, so a task gets one.
         jobs = [replace(job, folder=Path.cwd()) for job in jobs]
-        results = run_on_cluster(partial(_attempt, _with_threads(recipe, 1)), jobs, scheduler, notify)
+        results = run_on_cluster(partial(_attempt, _with_threads(instructions, 1)), jobs, scheduler, notify)
     else:
-        recipe = _with_threads(recipe, max(usable_cores() // min(workers, len(jobs)), 1))
-        results = run_in_workers(partial(_attempt_locally, recipe), jobs, workers, notify)
+        instructions = _with_threads(instructions, max(usable_cores() // min(workers, len(jobs)), 1))
+        results = run_in_workers(partial(_attempt_locally, instructions), jobs, workers, notify)
     unfinished = set(jobs)
     try:
         with closing(results):
@@ -56,17 +56,17 @@ def compile_notice(notify: Notify) -> Iterator[None]:
         yield
 
 
-def _attempt(recipe: Recipe, job: Job) -> Outcome:
+def _attempt(instructions: Instructions, job: Job) -> Outcome:
     try:
-        return Outcome(run_job(job, recipe))
+        return Outcome(run_job(job, instructions))
     except Exception as error:
         return Outcome(error=explain(error, job.folder / job.source))
 
 
-def _attempt_locally(recipe: Recipe, job: Job, notify: Notify) -> Outcome:
+def _attempt_locally(instructions: Instructions, job: Job, notify: Notify) -> Outcome:
     with compile_notice(notify):
-        return _attempt(recipe, job)
+        return _attempt(instructions, job)
 
 
-def _with_threads(recipe: Recipe, threads: int) -> Recipe:
-    return replace(recipe, keywords={"threads": threads, **recipe.keywords})
+def _with_threads(instructions: Instructions, threads: int) -> Instructions:
+    return replace(instructions, keywords={"threads": threads, **instructions.keywords})

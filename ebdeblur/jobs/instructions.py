@@ -12,7 +12,7 @@ from ebdeblur.errors import InputError
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Instructions:
     """What is done to every input, with the files that the options name already read."""
 
     keywords: Mapping[str, Any]  # fields of Settings
@@ -32,7 +32,7 @@ class Recipe:
         mask: Path | None = None,
         truth: Path | None = None,
         **keywords: Any,
-    ) -> "Recipe":
+    ) -> "Instructions":
         """An option that is None was not given."""
         kernel = files.read_psf(psf) if psf else None
         keywords["psf"] = kernel.pixels if kernel else None

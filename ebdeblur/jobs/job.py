@@ -9,7 +9,7 @@ from typing import Any
 from ebdeblur import __version__, files
 from ebdeblur.api.restore import restore
 from ebdeblur.errors import InputError
-from ebdeblur.jobs.instructions import Recipe
+from ebdeblur.jobs.instructions import Instructions
 from ebdeblur.jobs.names import sidecar
 from ebdeblur.jobs.outputs import landing
 from ebdeblur.settings import Progress
@@ -44,14 +44,14 @@ class Job:
             files.check_writable_as(self.uncertainty, picture and replace(picture, alpha=None), "float32")
 
 
-def run_job(job: Job, recipe: Recipe, progress: Progress | None = None) -> dict[str, Any]:
+def run_job(job: Job, instructions: Instructions, progress: Progress | None = None) -> dict[str, Any]:
     """Restore the job's source, write its outputs and return the report."""
     source, paths = job.folder / job.source, job.outputs
-    picture = recipe.read(source)
+    picture = instructions.read(source)
     job.check_formats(picture)
-    result = restore(picture.pixels, progress=progress, **recipe.keywords_for(picture))
+    result = restore(picture.pixels, progress=progress, **instructions.keywords_for(picture))
 
-    report = recipe.annotated({"output": str(job.output), **result.report}, job.source, picture)
+    report = instructions.annotated({"output": str(job.output), **result.report}, job.source, picture)
     report["files"] = relative_files({"input": source, **paths})
     history = f"ebdeblur {__version__} restore: {report['summary']}"
     with landing(list(paths.values())) as staged:

@@ -1,4 +1,4 @@
-"""A blur, a prior and a noise together, and their Gaussian twin."""
+"""A blur, a prior and a noise together, and their Gaussian approximation."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -69,9 +69,9 @@ class Model:
     def rescaled(self, factor: float) -> "Model":
         return Model(self.blur, self.noise.rescaled(factor), self.prior.rescaled(factor), self.floor * factor)
 
-    def twin_precision(self, grid: Grid, transfer: np.ndarray, level: float) -> np.ndarray:
-        """1/S, where S = |H|²/C + N is the spectrum of the data under the twin."""
-        factor, shape = self.prior.twin(grid)
+    def data_precision(self, grid: Grid, transfer: np.ndarray, level: float) -> np.ndarray:
+        """1/S, where S = |H|²/C + N is the spectrum of the data under the Gaussian approximation."""
+        factor, shape = self.prior.gaussian_precision(grid)
         stiffness = np.float32(factor) * shape
         noise = np.float32(self.noise.variance(level)) * self.noise.power(grid)
         return stiffness / (transfer.real**2 + transfer.imag**2 + noise * stiffness)

@@ -1,8 +1,8 @@
 """Fused kernels of the preconditioned sampler, and the noise that drives them.
 
-The chain is stored whitened, ξ = (X − m)·√Q, with Q = W|H|² + C and m = W·H̄·T/Q: W is the noise's
-precision, H the transfer function, C the twin's prior precision and T the data. W and C come as a number
-times an array, so that a new σ or θ costs nothing.
+The chain is stored whitened, ξ = (X − m)·√Q, with Q = W|H|² + C and m = W·H̄·T/Q: W is the noise's precision,
+H the transfer function, C the precision of the prior's Gaussian approximation, and T the data. W and C come as
+a number times an array, so that a new σ or θ costs nothing.
 
 Noise is a hash of a key and the element's index: it vectorises, and a step can draw the previous step's noise
 again instead of storing it. Each draw is a sum of four uniform bytes with unit variance; a Langevin scheme

@@ -19,9 +19,9 @@ from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.request import Request
 from ebdeblur.scene.group import Group
 from ebdeblur.scene.trust.spikes import trusted_values, without_spikes
-from ebdeblur.scene.windows import Scout, halves, typical_part
+from ebdeblur.scene.windows import WindowPicker, halves, typical_part
 from ebdeblur.settings import usable_cores
-from ebdeblur.survey.first_look import Evidence, Survey, survey
+from ebdeblur.survey.first_look import Survey, SurveyWindows, survey
 from ebdeblur.survey.noise.photons import calibrate
 
 _SURVEY_SIDE, _SURVEY_PIXELS = 512, 1 << 20
@@ -31,15 +31,15 @@ _ROBUST_ROOM = 30.0  # outliers inflate the spectrum's noise level far above a r
 
 
 @dataclass(frozen=True)
-class Fitter:
+class ModelEstimator:
     group: Group
     request: Request
     journal: Journal
     jpeg_tables: Sequence[np.ndarray] | None
-    scout: Scout = field(init=False)
+    picker: WindowPicker = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "scout", Scout(self.group))
+        object.__setattr__(self, "picker", WindowPicker(self.group))
 
     def fit(self, models: list[Model], first: int) -> list[Estimate]:
         """`models` are in the file's units and the estimates in working units; `first` numbers the channels."""
@@ -52,21 +52,21 @@ class Fitter:
             estimates[channel] = self._fit_channel(model, channel, first + channel)
         return [estimates[channel] for channel in range(len(models))]
 
-    def evidence(self, channel: int, whole_view: bool = True) -> Evidence:
-        group, scout = self.group, self.scout
-        windows = scout.windows(channel, _SURVEY_SIDE, _SURVEY_PIXELS)
+    def survey_windows(self, channel: int, whole_view: bool = True) -> SurveyWindows:
+        group, picker = self.group, self.picker
+        windows = picker.windows(channel, _SURVEY_SIDE, _SURVEY_PIXELS)
         table = None
         if self.jpeg_tables:
             table = np.asarray(self.jpeg_tables[min(channel, len(self.jpeg_tables) - 1)], float)
             table = table * group.scale * group.space.jpeg_gains[channel]
         overview = whole_view and windows[0].values.shape != group.frame
-        return Evidence(
+        return SurveyWindows(
             windows=[trusted_values(window) for window in windows],
             periodic=windows[0].periodic,
             quantum=0.0 if group.pixels.dtype.kind == "f" else group.scale,
             jpeg_table=table,
-            overview=scout.overview(channel) if overview else None,
-            overview_factor=scout.factor if overview else 1,
+            overview=picker.overview(channel) if overview else None,
+            overview_factor=picker.factor if overview else 1,
         )
 
     def _fit_channel(self, model: Model, channel: int, number: int) -> Estimate:
@@ -93,7 +93,7 @@ class Fitter:
             return asked, self._patches(asked, channel)
         self.journal.progress("survey", 0, None)
         sigma = asked.noise["sigma"] if asked.noise.GAUSSIAN and not asked.noise.free else None
-        found = survey(self.evidence(channel, asked.blur.unknown), asked.blur, sigma)
+        found = survey(self.survey_windows(channel, asked.blur.unknown), asked.blur, sigma)
         model = replace(asked, blur=self._blur_to_refine(asked, found))
         patches = self._patches(model, channel)
         model = replace(model, noise=self._noise_to_refine(model, found, patches))
@@ -111,7 +111,7 @@ class Fitter:
     def _blur_to_refine(self, model: Model, found: Survey) -> Blur:
         if "blur" not in self.request.method.refines:
             return found.blur.settle("spectrum", **found.blur.values)
-        if self._by_recipe and not isinstance(model.blur, Auto):
+        if self._as_published and not isinstance(model.blur, Auto):
             return model.blur.guess(**found.blur.values)  # the papers leave everything to SAPG
         return found.blur
 
@@ -124,9 +124,9 @@ class Fitter:
         start, low, high = map(noise.spread_for, (found.sigma, *found.sigma_bounds))
         noise = noise.guess(**{key: start})
         blurred = model.blur.size() > 1  # without a blur, SAPG would take the noise for detail
-        if self._by_recipe and blurred:
+        if self._as_published and blurred:
             return noise
-        if noise.GAUSSIAN and not self._by_recipe:
+        if noise.GAUSSIAN and not self._as_published:
             noise = replace(noise, colour=found.colour)
         elif blurred:
             low /= _ROBUST_ROOM
@@ -141,9 +141,9 @@ class Fitter:
     def _windows(self, model: Model, channel: int) -> list[Patch]:
         given = self.request.settings.window
         if given:
-            return self.scout.windows(channel, given, given * given)
+            return self.picker.windows(channel, given, given * given)
         side = max(model.prior.WINDOW, _KERNELS_PER_WINDOW * math.ceil(model.blur.size() / 32) * 32)
-        patches = self.scout.windows(channel, side, max(int(_WINDOWS * model.prior.WINDOW**2), side * side))
+        patches = self.picker.windows(channel, side, max(int(_WINDOWS * model.prior.WINDOW**2), side * side))
         # The halves of an open frame say as much as the whole, and each can have a core.
         divisible = len(patches) == 1 and not patches[0].periodic and max(patches[0].values.shape) >= 2 * side
         if not divisible:
@@ -156,9 +156,9 @@ class Fitter:
 
     def _diagnose(self, asked: Model, estimate: Estimate, channel: int) -> list[str]:
         # A flat colour channel sends its θ to the bound, which is no fault.
-        watched = PARTS if self._by_recipe else ("prior",) if channel == self.group.space.lead else ()
+        watched = PARTS if self._as_published else ("prior",) if channel == self.group.space.lead else ()
         return diagnose(asked, estimate, self.journal, self.group.scale, watched)
 
     @property
-    def _by_recipe(self) -> bool:
+    def _as_published(self) -> bool:
         return self.request.settings.sampler == "myula"

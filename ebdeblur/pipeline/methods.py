@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ebdeblur.estimate import root_search as balance
+from ebdeblur.estimate.discrepancy import match_discrepancy, refuse_discrepancy
+from ebdeblur.estimate.hierarchical import maximise_joint_posterior, refuse_hierarchical
 from ebdeblur.estimate.sapg.fisher_scoring import maximise_marginal_likelihood
 from ebdeblur.estimate.sugar.picture_risk import minimise_risk, refuse_sugar
 from ebdeblur.estimate.task import Estimate, Task
@@ -62,7 +63,7 @@ class Method:
 METHODS = {
     "sapg": Method(maximise_marginal_likelihood, refines=("blur", "noise")),
     "sugar": Method(minimise_risk, refuse=refuse_sugar),
-    "discrepancy": Method(balance.match_discrepancy, refuse=balance.refuse_discrepancy),
-    "hierarchical": Method(balance.maximise_joint_posterior, refuse=balance.refuse_hierarchical),
+    "discrepancy": Method(match_discrepancy, refuse=refuse_discrepancy),
+    "hierarchical": Method(maximise_joint_posterior, refuse=refuse_hierarchical),
     "variational": Method(estimate_sparse, restore_by_variational_mean, ("noise",), refuse_sparse),
 }

@@ -67,7 +67,7 @@ def tiling(group: Group, kernel_size: int, side: int | None) -> list[Tile]:
 
 
 @dataclass(frozen=True)
-class Painter:
+class TileRestorer:
     """Fills `image`, and `deviation` if there is one. Both have the shape of the group's pixels."""
 
     group: Group
@@ -78,7 +78,7 @@ class Painter:
     deviation: np.ndarray | None
     journal: Journal
 
-    def paint(self, threads: int) -> Outcome:
+    def restore(self, threads: int) -> Outcome:
         journal = self.journal
         tiles = tiling(self.group, self.models[0].blur.size(), self.request.settings.tile)
         if self.request.settings.refine and self.models[0].prior.POINT_SOURCES:

@@ -1,7 +1,7 @@
-"""A Langevin sampler preconditioned by the posterior's Gaussian twin (after thesis section 3.3.7).
+"""A Langevin sampler preconditioned by the posterior's Gaussian approximation (after thesis section 3.3.7).
 
 Each noise draw is shared between two steps (Leimkuhler and Matthews), which removes the step-size bias on the
-Gaussian part. The state is kept whitened by the twin, so it follows the parameters when they move.
+Gaussian part. The state is kept whitened by the gaussian, so it follows the parameters when they move.
 """
 
 import numpy as np
@@ -14,9 +14,11 @@ from ebdeblur.sample.base import Draw, Transfer, likelihood_slope
 
 STEP = 0.3  # h; at 0.5 θ comes out up to 14 % low
 REFILL_EVERY = 4  # a Gibbs step is valid at any rate, and this one costs a second FFT pair
-_STEEPEST = 4.0  # the most curvature, relative to the twin's, that a step of this size stands
+_STEEPEST = (
+    4.0  # the most curvature, relative to the Gaussian approximation's, that a step of this size stands
+)
 
-_Twin = tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray, float, np.ndarray]
+_Gaussian = tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray, float, np.ndarray]
 
 
 class PriorSampler:
@@ -35,9 +37,9 @@ class PriorSampler:
         self._key = langevin.new_key(random)
 
     def advance(self, model: Model) -> Draw:
-        twin = self._twin(model, self._mean_only, 1.0)
-        langevin.unwhiten(*twin, self._spectrum)
-        self._move(model, twin)
+        gaussian = self._gaussian(model, self._mean_only, 1.0)
+        langevin.unwhiten(*gaussian, self._spectrum)
+        self._move(model, gaussian)
         return Draw(self._potential.statistics, -self._potential.energy)
 
     def _white(self) -> np.ndarray:
@@ -45,16 +47,25 @@ class PriorSampler:
         langevin.white_spectrum(langevin.new_key(self._random), self._grid.multiplicity, spectrum)
         return spectrum
 
-    def _twin(self, model: Model, transfer: np.ndarray, weight: float) -> _Twin:
+    def _gaussian(self, model: Model, transfer: np.ndarray, weight: float) -> _Gaussian:
         """The arguments that every Fourier kernel starts with."""
-        return (self._whitened, transfer, self._data, weight, self._weights, *model.prior.twin(self._grid))
+        return (
+            self._whitened,
+            transfer,
+            self._data,
+            weight,
+            self._weights,
+            *model.prior.gaussian_precision(self._grid),
+        )
 
-    def _move(self, model: Model, twin: _Twin) -> tuple[float, np.ndarray]:
+    def _move(self, model: Model, gaussian: _Gaussian) -> tuple[float, np.ndarray]:
         """Step from the state in `_spectrum`. Returns its Gaussian misfit and cross spectrum."""
         self.image = self._grid.inverse(self._spectrum, destroy=True)
         force = self._grid.forward(self._potential.gradient(self.image, model.prior))
         old_key, self._key = self._key, langevin.new_key(self._random)
-        return langevin.langevin_step(*twin, force, self._grid.multiplicity, STEP, old_key, self._key), force
+        return langevin.langevin_step(
+            *gaussian, force, self._grid.multiplicity, STEP, old_key, self._key
+        ), force
 
 
 class PreconditionedSampler(PriorSampler):
@@ -72,7 +83,7 @@ class PreconditionedSampler(PriorSampler):
         if seen.whole:
             self._data = seen.grid.forward(seen.data)
         else:
-            precision = model.twin_precision(seen.grid, self._transfer(model.blur), seen.level)
+            precision = model.data_precision(seen.grid, self._transfer(model.blur), seen.level)
             spread = np.divide(1, np.sqrt(precision), out=np.zeros_like(precision), where=precision > 0)
             self._data = seen.grid.forward(
                 seen.completed(precision, seen.grid.inverse(self._white() * spread))
@@ -81,21 +92,21 @@ class PreconditionedSampler(PriorSampler):
     def advance(self, model: Model) -> Draw:
         seen, transfer = self._seen, self._transfer(model.blur)
         variance = model.noise.variance(seen.level)
-        twin = self._twin(model, transfer, 1 / variance)
-        langevin.unwhiten(*twin, self._spectrum)
+        gaussian = self._gaussian(model, transfer, 1 / variance)
+        langevin.unwhiten(*gaussian, self._spectrum)
         self._steps += 1
         if model.noise.GAUSSIAN:
             if not seen.whole and self._steps % REFILL_EVERY == 0:
-                langevin.swap_data(*twin, self._refilled(transfer, variance))
-            misfit, cross_spectrum = self._move(model, twin)
+                langevin.swap_data(*gaussian, self._refilled(transfer, variance))
+            misfit, cross_spectrum = self._move(model, gaussian)
             cost, count = misfit / 2, seen.grid.size
         else:
             prediction = seen.grid.inverse(transfer * self._spectrum, destroy=True)
             cost, count = model.noise.cost(prediction, seen), seen.count
             slope, misfit = likelihood_slope(model, prediction, seen, variance / _STEEPEST)
             prediction -= np.float32(variance) * slope
-            langevin.swap_data(*twin, seen.grid.forward(prediction))
-            _, cross_spectrum = self._move(model, twin)
+            langevin.swap_data(*gaussian, seen.grid.forward(prediction))
+            _, cross_spectrum = self._move(model, gaussian)
         kernel_score = self._transfer.kernel_score(cross_spectrum) if model.blur.free else None
         return Draw(self._potential.statistics, -cost - self._potential.energy, misfit, count, kernel_score)
 

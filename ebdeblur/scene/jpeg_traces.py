@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ebdeblur.survey.noise.quiet_blocks import BLOCK, block_coefficients
+from ebdeblur.numerics.block_dct import BLOCK, block_coefficients
 
 # ITU-T T.81, annex K. Most encoders scale these by a quality setting.
 _LUMA = np.array([

@@ -19,7 +19,7 @@ _STRIP_PIXELS = 1 << 20
 Place = tuple[tuple[int, ...], Region]
 
 
-class Scout:
+class WindowPicker:
     """Looks over a group once, and hands out windows of any size."""
 
     def __init__(self, group: Group) -> None:

@@ -67,12 +67,12 @@ def minimise(
     variance = model.noise.variance(seen.level)
     data = DataSplit(seen, model, transfer)
 
-    factor, shape = model.prior.twin(grid)
+    factor, shape = model.prior.gaussian_precision(grid)
     noise = np.float32(variance) * model.noise.power(grid)
     wiener = np.conj(transfer) / (gain + np.float32(factor) * shape * noise)
     spectrum = wiener * data.target
     x = grid.inverse(spectrum)
-    splits = [model.prior.split(x, grid, variance)]
+    splits = [model.prior.split(grid)]
     if model.floored:
         splits.append(FloorSplit(x, grid.half_shape, model.floor, float(np.median(splits[0].curvature)) / 4))
 

@@ -24,7 +24,7 @@ class DataSplit:
         self._seen, self._noise = seen, model.noise
         variance, power = model.noise.variance(seen.level), model.noise.power(seen.grid)
         self.filled = (
-            seen.data if seen.whole else seen.completed(model.twin_precision(seen.grid, transfer, seen.level))
+            seen.data if seen.whole else seen.completed(model.data_precision(seen.grid, transfer, seen.level))
         )
         self.target = seen.grid.forward(self.filled)
         self.active = not (seen.whole and model.noise.GAUSSIAN)
@@ -48,7 +48,7 @@ class DataSplit:
 
 def _penalty(seen: Observation, model: Model, variance: float) -> float:
     """Relative to 1/σ², which suits observed pixels. The others, held by the prior alone, want far less."""
-    factor, shape = model.prior.twin(seen.grid)
+    factor, shape = model.prior.gaussian_precision(seen.grid)
     return min(max((factor * float(shape.mean()) * variance / 4) ** 0.25, _LEAST_PENALTY), 1.0)
 
 

@@ -9,9 +9,7 @@ from ebdeblur.model.noise_colour import NoiseColour
 from ebdeblur.survey.blur.choice import Choice, cautious, choose, simplest
 from ebdeblur.survey.blur.search import COARSE, Search
 from ebdeblur.survey.noise.from_fit import noise_of
-from ebdeblur.survey.windows import Evidence
-
-__all__ = ["Evidence", "Survey", "survey"]
+from ebdeblur.survey.windows import SurveyWindows
 
 # SAPG trusts its prior too far: under a mild blur it lets σ collapse, and it widens a smooth kernel. So it
 # refines them only within what the spectrum allows, and has most room under the papers' own model.
@@ -43,16 +41,16 @@ class Survey:
     white: bool = True  # of the noise alone; `colour` includes the blur's error
 
 
-def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
+def survey(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
     """Settle what the spectrum can. `sigma` is the user's value, if given."""
-    if not evidence.readable:
-        return _unread(evidence, NoBlur() if isinstance(blur, Auto) else blur, sigma)
+    if not view.readable:
+        return _unread(view, NoBlur() if isinstance(blur, Auto) else blur, sigma)
     if blur.unknown:
-        (choice,) = choose(evidence, [blur])
+        (choice,) = choose(view, [blur])
         blur = _found(blur, choice)
         warnings = [_UNEXPLAINED] if choice.unexplained else [_ROUGH] if choice.rough else []
     else:
-        search = Search(evidence, COARSE, known=blur)
+        search = Search(view, COARSE, known=blur)
         choice = Choice(search, simplest(search, search.fit(blur)))
         given = "spectrum" not in blur.source.values()
         warnings = [_MISFIT] if given and choice.fit.misfit > _GROSS_MISFIT else []
@@ -62,7 +60,7 @@ def survey(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
     sigma, colour = noise_of(choice)
     room = 1.0
     if choice.fit.exact and choice.search.reading.white and choice.scale == 1 and blur.span() > _LEAST_SPAN:
-        room = _PERIODIC_ROOM if evidence.periodic else _OPEN_ROOM
+        room = _PERIODIC_ROOM if view.periodic else _OPEN_ROOM
     return Survey(
         blur, sigma, (sigma / room, sigma * room), colour, notes, warnings, choice.search.reading.white
     )
@@ -81,10 +79,10 @@ def _vetoed(blur: Blur) -> str:
     return f"the spectrum suggests {blur.summary()}, but some edges are too sharp for it; --blur {blur.family} insists"
 
 
-def _unread(evidence: Evidence, blur: Blur, sigma: float | None) -> Survey:
+def _unread(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
     """The mildest assumptions, for a picture too small or too flat to have a spectrum."""
     blur = blur.settle("default", **{key.name: 0.0 for key in blur.free})
-    sigma = sigma or float(np.max([evidence.quantum / 12**0.5, 1e-3 * evidence.contrast, 1e-6]))
+    sigma = sigma or float(np.max([view.quantum / 12**0.5, 1e-3 * view.contrast, 1e-6]))
     return Survey(
         blur, sigma, (sigma, sigma), notes=["too little of the picture to estimate blur or noise from"]
     )

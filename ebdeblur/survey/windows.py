@@ -11,7 +11,7 @@ _FINEST_DETAIL = 1e-4  # of the contrast: a noiseless picture still needs a σ, 
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SurveyWindows:
     """Windows of one channel, and what their file says of them."""
 
     windows: Sequence[np.ndarray]  # float32, on the file's 8×8 grid; NaN is unobserved

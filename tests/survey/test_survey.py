@@ -11,8 +11,9 @@ from skimage import data
 from ebdeblur.model.blurs import Measured, parse_blur
 from ebdeblur.scene.jpeg_traces import traced_tables
 from ebdeblur.survey.blur.rings import ring_diameter
-from ebdeblur.survey.first_look import Evidence, survey
+from ebdeblur.survey.first_look import survey
 from ebdeblur.survey.spectrum.periodogram import Periodogram
+from ebdeblur.survey.windows import SurveyWindows
 
 SCENE = data.camera()[60:348, 120:408].astype(float)
 
@@ -27,7 +28,7 @@ def degraded(spec, sigma=2.0, scene=SCENE):
 
 
 def look(picture, spec="auto", sigma=None, **known):
-    return survey(Evidence([picture.astype(np.float32)], **known), parse_blur(spec), sigma)
+    return survey(SurveyWindows([picture.astype(np.float32)], **known), parse_blur(spec), sigma)
 
 
 def jpeg(picture, quality):
@@ -99,7 +100,7 @@ def test_a_truncated_kernel_is_left_to_sapg_near_the_truth():
 
 def test_a_blur_too_wide_for_the_windows_is_found_on_the_overview():
     picture = degraded("disk:radius=18", 1, data.camera().astype(float))[:474, :474].astype(np.float32)
-    evidence = Evidence([picture[100:164, 200:264]])
+    evidence = SurveyWindows([picture[100:164, 200:264]])
     evidence = replace(
         evidence, overview=picture.reshape(158, 3, 158, 3).mean(axis=(1, 3)), overview_factor=3
     )
@@ -126,7 +127,9 @@ def test_an_even_texture_is_not_coloured_noise():
 def test_a_wrong_psf_raises_the_noise_level():
     picture = [degraded("motion:length=15,angle=30", 0.5).astype(np.float32)]
     kernels = (parse_blur(f"motion:length={length},angle=30").kernel() for length in (15, 16.5))
-    right, wrong = (survey(Evidence(picture), Measured(weights=kernel), None).sigma for kernel in kernels)
+    right, wrong = (
+        survey(SurveyWindows(picture), Measured(weights=kernel), None).sigma for kernel in kernels
+    )
     assert right == pytest.approx(0.5, rel=0.1)
     assert wrong > 2 * right
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ebdeblur.estimate.gaussian_approximation import fisher_information, with_started_prior
 from ebdeblur.estimate.sapg.ascent import Ascent, Schedule, ascend
-from ebdeblur.estimate.sapg.published_steps import follow_recipe
+from ebdeblur.estimate.sapg.published_steps import ascend_as_published
 from ebdeblur.estimate.sapg.score import ImageChain, exact_move, needs_prior_chain
 from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.model.observation import Observation
@@ -19,14 +19,14 @@ _GAIN = 0.2  # the share of a Newton step; the chain needs a few steps to answer
 _LARGEST_MOVE = 0.1  # on the log scale; an angle may turn by as many radians
 _REFRESH_EVERY = 10  # iterations between Fisher matrices
 _LEAST_INFORMATION = 1.0  # as if each parameter were known to a factor of e: it keeps the matrix invertible
-_COUPLING = 0.995  # the twin is not exact, so a ridge that it sees as perfectly flat is not
+_COUPLING = 0.995  # the Gaussian approximation is not exact, so a ridge that it sees as perfectly flat is not
 _HELD = "theta was kept from falling further, since bright objects would have let the background's noise grow"
 
 
 def maximise_marginal_likelihood(task: Task) -> Estimate:
     observations = task.observations()
     if task.settings.sampler == "myula":
-        least, (ascent, chain) = {}, follow_recipe(task, observations)
+        least, (ascent, chain) = {}, ascend_as_published(task, observations)
     else:
         least = least_weights(task.model, observations)
         ascent, chain = _climb(task, observations, least)
@@ -69,7 +69,7 @@ def _climb(task: Task, observations: list[Observation], least: dict[str, float])
 
 
 class _Newton:
-    """A damped Fisher-scoring step, with the twin's information in place of the model's."""
+    """A damped Fisher-scoring step, with the Gaussian approximation's information in place of the model's."""
 
     def __init__(self, chain: ImageChain, observations: list[Observation], exact: bool = False) -> None:
         self.exact = exact

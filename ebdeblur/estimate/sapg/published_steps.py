@@ -24,7 +24,7 @@ _DECAY = 0.8
 
 
 @dataclass(frozen=True)
-class _Recipe:
+class _Settings:
     """Step sizes are c·n^−0.8/d."""
 
     schedule: Schedule
@@ -35,22 +35,22 @@ class _Recipe:
     logarithmic: bool  # whether θ and σ² move on a log scale
 
 
-_THESIS = _Recipe(Schedule(300, 25, 1500, 1e-3, drift=False), 3, 10.0, 10.0, 0.0, logarithmic=True)
-_SEMI_BLIND = _Recipe(
+_THESIS = _Settings(Schedule(300, 25, 1500, 1e-3, drift=False), 3, 10.0, 10.0, 0.0, logarithmic=True)
+_SEMI_BLIND = _Settings(
     Schedule(30_000, 24_000, 30_000, 1e-5, drift=False), 1, 1e-3, 1e3, 10.0, logarithmic=False
 )
 # The papers' stopping rule ends a slow slide early, which their settings allow for and no others would.
 _PATIENT = replace(_THESIS, schedule=Schedule(500, 300, 20_000, 0.005))
 
 
-def follow_recipe(task: Task, observations: list[Observation]) -> tuple[Ascent, ImageChain]:
+def ascend_as_published(task: Task, observations: list[Observation]) -> tuple[Ascent, ImageChain]:
     settings, model = task.settings, _started(task.model, observations)
-    recipe = _SEMI_BLIND if model.blur.free else _THESIS if model.prior.PUBLISHED else _PATIENT
+    published = _SEMI_BLIND if model.blur.free else _THESIS if model.prior.PUBLISHED else _PATIENT
     steps = {name: getattr(settings, name) for name in ("theta_step", "noise_step", "blur_step")}
-    recipe = replace(recipe, **{name: step for name, step in steps.items() if step is not None})
+    published = replace(published, **{name: step for name, step in steps.items() if step is not None})
     level = observations[0].level
     quietest = model.noise.at(**{name: low for name, (low, _) in model.noise.bounds.items()})
-    for _ in range(recipe.stages if model.noise.free else 1):
+    for _ in range(published.stages if model.noise.free else 1):
         lipschitz = 0.99**2 / quietest.variance(level) * (1 if model.noise.GAUSSIAN else 4)
         smoothing = (settings.myula_lambda or 0) * task.scale**2 or min(5 / lipschitz, _LARGEST_SMOOTHING)
         step = (settings.myula_gamma or 0) * task.scale**2 or 0.98 / (lipschitz + 1 / smoothing)
@@ -62,14 +62,14 @@ def follow_recipe(task: Task, observations: list[Observation]) -> tuple[Ascent, 
                 first, model, task.random, smoothing, 0.98 * smoothing, prior_only=True
             )
         chain = ImageChain(model, observations, [*samplers], prior_sampler, settings.thinning or 1)
-        rule = _gradient_rule(chain, recipe, settings.update == "exact")
+        rule = _gradient_rule(chain, published, settings.update == "exact")
         with np.errstate(over="ignore", invalid="ignore"):  # `ascend` reports a divergence
             ascent = ascend(
                 chain,
                 chain.start,
                 chain.space,
                 rule,
-                recipe.schedule.adjusted(settings),
+                published.schedule.adjusted(settings),
                 chain.recorder(task),
             )
         quietest = model.at(chain.named(ascent.theta)).noise
@@ -97,14 +97,14 @@ def _started(model: Model, observations: list[Observation]) -> Model:
     return replace(model, prior=prior, noise=noise)
 
 
-def _gradient_rule(chain: ImageChain, recipe: _Recipe, exact: bool) -> StepRule:
+def _gradient_rule(chain: ImageChain, published: _Settings, exact: bool) -> StepRule:
     """The papers step in θ (or log θ), in σ² and in α = 1/width: each is a power of one of our keys."""
     blur, noise, prior = chain.model.blur.free, chain.model.noise.free, chain.model.prior.free
     sizes = np.repeat(
-        [recipe.blur_step, recipe.noise_step, recipe.theta_step], [len(blur), len(noise), len(prior)]
+        [published.blur_step, published.noise_step, published.theta_step], [len(blur), len(noise), len(prior)]
     )
     powers = np.array([-1.0] * len(blur) + [2.0] * len(noise) + [1.0] * len(prior))
-    logarithmic = np.array([False] * len(blur) + [recipe.logarithmic] * (len(noise) + len(prior)))
+    logarithmic = np.array([False] * len(blur) + [published.logarithmic] * (len(noise) + len(prior)))
     positive = chain.space.log_scale
 
     def rule(count: int, values: np.ndarray, score: np.ndarray) -> np.ndarray:

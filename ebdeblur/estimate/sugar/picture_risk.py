@@ -97,14 +97,14 @@ class _Blur:
         grid = seen.grid
         transfer = grid.transfer(model.blur.kernel())
         whitening = 1 / np.sqrt(np.float32(model.noise.variance(seen.level)) * model.noise.power(grid))
-        self.data = grid.filter(seen.completed(model.twin_precision(grid, transfer, seen.level)), whitening)
+        self.data = grid.filter(seen.completed(model.data_precision(grid, transfer, seen.level)), whitening)
         self._transfer = transfer * whitening
         self._conjugate = np.conj(self._transfer)
         self.curvature = np.abs(self._transfer) ** 2
 
     def expect(self, model: Model) -> None:
-        """Make the first guess the Wiener filter of this model's twin."""
-        factor, shape = model.prior.twin(self._grid)
+        """Make the first guess the Wiener filter of this model's Gaussian approximation."""
+        factor, shape = model.prior.gaussian_precision(self._grid)
         self._wiener = self._conjugate / (self.curvature + np.float32(factor) * shape)
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:

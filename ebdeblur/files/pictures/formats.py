@@ -8,8 +8,7 @@ from typing import BinaryIO
 
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import AnyPath, opened
-from ebdeblur.files.pictures import fits, jpeg, npy, png
-from ebdeblur.files.pictures import read_only as other
+from ebdeblur.files.pictures import fits, jpeg, npy, png, read_only
 from ebdeblur.files.pictures.picture import MAX_PIXELS, Picture
 from ebdeblur.files.pictures.tiff import reader as tiff
 from ebdeblur.files.pictures.tiff import writer as tiff_writer
@@ -80,7 +79,7 @@ def format_of(file: BinaryIO) -> Format | None:
 def read_picture(path: AnyPath, max_pixels: int = MAX_PIXELS) -> Picture:
     with opened(path) as file:
         format = format_of(file)
-        return (format.read if format else other.read)(file, max_pixels)
+        return (format.read if format else read_only.read)(file, max_pixels)
 
 
 def default_suffix(path: AnyPath) -> str:
@@ -88,7 +87,7 @@ def default_suffix(path: AnyPath) -> str:
     with opened(path) as file:
         format = format_of(file)
         if format is None:
-            format = PNG if other.fits_png(file) else TIFF
+            format = PNG if read_only.fits_png(file) else TIFF
     if format is JPEG:
         format = PNG
     suffix = Path(path).suffix.lower()

@@ -5,7 +5,6 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.access import AnyPath, opened
 from ebdeblur.files.tables.delimited import Row, decimal_mark, is_number, number, split_rows
 from ebdeblur.files.text import read_text
 
@@ -13,11 +12,6 @@ from ebdeblur.files.text import read_text
 class Table(NamedTuple):
     values: np.ndarray
     column_names: tuple[str, ...] | None = None
-
-
-def read_table(path: AnyPath) -> Table:
-    with opened(path) as file:
-        return parse_table(file)
 
 
 def parse_table(file: BinaryIO) -> Table:

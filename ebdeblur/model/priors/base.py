@@ -63,7 +63,7 @@ class Prior(Component):
         """Bounds, around the starting values, for keys that would otherwise drift without end."""
         return {}
 
-    def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
+    def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
         """The precision of a Gaussian that resembles this prior, as a factor and a half spectrum."""
         raise NotImplementedError
 
@@ -79,8 +79,8 @@ class Prior(Component):
         """For MYULA: the gradient is the Moreau-Yosida envelope's (λ = smoothing), the statistics are exact."""
         raise NotImplementedError
 
-    def split(self, start: np.ndarray, grid: Grid, variance: float) -> Split:
-        """For the solvers, from a first guess and the variance of the noise."""
+    def split(self, grid: Grid) -> Split:
+        """For the solvers."""
         raise NotImplementedError
 
     def analysis(self, grid: Grid) -> Analysis:

@@ -13,7 +13,7 @@ from ebdeblur.numerics.fourier import Grid
 TV_STIFFNESS = 0.8  # the variance of a TV field is about that of a Gaussian one of precision 0.8·θ²·L
 _PROX_ITERATIONS = 25  # the thesis's
 _SHARP, _BLUNT = 1e-12, 1e12  # the knees that turn Huber's function into |t| and into t²
-_PENALTY = 0.75  # ADMM's ρ over the twin's stiffness: it shrinks gradients by about 1.7/θ
+_PENALTY = 0.75  # ADMM's ρ over the Gaussian approximation's stiffness: it shrinks gradients by about 1.7/θ
 
 
 class GradientPrior(Prior):
@@ -37,11 +37,11 @@ class GradientPrior(Prior):
     def envelope(self, grid: Grid, random: np.random.Generator, smoothing: float, step: float) -> Potential:
         return _Envelope(grid, smoothing)
 
-    def split(self, start: np.ndarray, grid: Grid, variance: float) -> Split:
-        return _GradientSplit(start, grid, *self.as_huber(), penalty=_PENALTY * self.twin(grid)[0])
+    def split(self, grid: Grid) -> Split:
+        return _GradientSplit(grid, *self.as_huber(), penalty=_PENALTY * self.gaussian_precision(grid)[0])
 
     def analysis(self, grid: Grid) -> Analysis:
-        step, field = self.twin(grid)[0], (2, *grid.shape)
+        step, field = self.gaussian_precision(grid)[0], (2, *grid.shape)
         return Analysis(
             2 * grid.size,
             lambda x, out: stencils.gradient(x, out.reshape(field)),
@@ -65,7 +65,7 @@ class TotalVariation(GradientPrior):
         energy, statistic = stencils.smooth_tv(x, self["theta"], SMOOTHING, flux)
         return energy, {"theta": statistic}
 
-    def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
+    def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
         return TV_STIFFNESS * self["theta"] ** 2, grid.laplacian
 
     def expected(self, grid: Grid) -> dict[str, float]:
@@ -73,7 +73,7 @@ class TotalVariation(GradientPrior):
 
 
 class Quadratic(GradientPrior):
-    """g(x) = Σ|∇x|²/2. It is its own twin, so with a periodic blur everything has a closed form."""
+    """g(x) = Σ|∇x|²/2. It is Gaussian, so with a periodic blur everything has a closed form."""
 
     family = "quadratic"
     KEYS = (Key("theta", unit=-2),)
@@ -81,7 +81,7 @@ class Quadratic(GradientPrior):
     def as_huber(self) -> tuple[float, float]:
         return self["theta"] * _BLUNT, _BLUNT
 
-    def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
+    def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
         return self["theta"], grid.laplacian
 
     def expected(self, grid: Grid) -> dict[str, float]:
@@ -114,7 +114,7 @@ class Huber(GradientPrior):
     def evaluate_smoothed(self, x: np.ndarray, flux: np.ndarray) -> tuple[float, dict[str, float]]:
         return self.at(delta=max(self["delta"], SMOOTHING / self["theta"])).evaluate(x, flux)
 
-    def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
+    def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
         # Variances add: TV's at a small knee, the quadratic's δ/θ at a large one.
         tv, quadratic = 1 / (TV_STIFFNESS * self["theta"] ** 2), self["delta"] / self["theta"]
         return 1 / float(np.hypot(tv, quadratic)), grid.laplacian
@@ -150,13 +150,13 @@ class _Envelope(_Smoothed):
 
 
 class _GradientSplit:
-    def __init__(self, start: np.ndarray, grid: Grid, weight: float, knee: float, penalty: float) -> None:
+    def __init__(self, grid: Grid, weight: float, knee: float, penalty: float) -> None:
         self.curvature = np.float32(penalty) * grid.laplacian
         self.value = self.residual = 0.0
         self._weight, self._knee, self._penalty = weight, knee, penalty
         self._state = np.zeros((2, *grid.shape), np.float32)
         self._target = np.empty_like(self._state)
-        self._pull = np.empty_like(start)
+        self._pull = np.empty(grid.shape, np.float32)
 
     def step(self, x: np.ndarray, relaxation: float) -> np.ndarray:
         threshold = self._weight / self._penalty

@@ -33,7 +33,7 @@ class GeneralisedVariation(Prior):
         nearer = "TV" if self["theta2"] > self["theta1"] / 2 else "a penalty on curvature alone"
         return f"{name} ended on its bound: for this picture TGV is close to {nearer}"
 
-    def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
+    def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
         return TV_STIFFNESS * self["theta1"] ** 2, _eliminated(
             grid, 1.0, (self["theta2"] / self["theta1"]) ** 2
         )
@@ -41,7 +41,7 @@ class GeneralisedVariation(Prior):
     def potential(self, grid: Grid, random: np.random.Generator) -> Potential:
         return _Profiled(grid)
 
-    def split(self, start: np.ndarray, grid: Grid, variance: float) -> Split:
+    def split(self, grid: Grid) -> Split:
         return _TwoSplits(grid, self["theta1"], self["theta2"])
 
 
@@ -66,7 +66,7 @@ class _Profiled:
         theta1, theta2 = prior["theta1"], prior["theta2"]
         arguments = (self._slopes, self._field, theta1, theta2, SMOOTHING, self._flux, self._bending)
         step = SMOOTHING / (theta1**2 + 8 * theta2**2)
-        # Descent is slow on large scales, so w first moves as it would under the twin.
+        # Descent is slow on large scales, so w first moves as it would under the Gaussian approximation.
         response = 1 / (1 + np.float32((theta2 / theta1) ** 2) * self._grid.laplacian)
         smooth = self._grid.filter(x, response)
         stencils.gradient(smooth - self._smooth, self._field)

@@ -103,10 +103,12 @@ class WaveletSynthesis(WaveletPrior):
         weights = 0.5 ** np.array([self.levels + 2, *range(self.levels)]) / self.atom_lengths
         return dict(zip(filter(None, self.band_keys), weights.tolist(), strict=True))
 
-    def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
+    def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
         weights = self.band_weights
         relative = (weights / weights[1]) ** 2
-        if self.orthogonal:  # the mean curvature, since the twin cannot follow the decimation
+        if (
+            self.orthogonal
+        ):  # the mean curvature, since the Gaussian approximation cannot follow the decimation
             return 0.8 * weights[1] ** 2, self._mixed_gains(grid, relative)
         return weights[1] ** 2 / 2, 1 / self._mixed_gains(grid, 1 / relative)
 
@@ -129,7 +131,7 @@ class WaveletSynthesis(WaveletPrior):
             return AnalysisPotential(self.transform(grid), enveloped(smoothing))
         return EulerSynthesisPotential(self.transform(grid), enveloped(smoothing), random, step)
 
-    def split(self, start: np.ndarray, grid: Grid, variance: float) -> Split:
+    def split(self, grid: Grid) -> Split:
         weights = self.band_weights
         return CoefficientSplit(
             self.transform(grid), grid, weights, float(np.median(weights[1:])) ** 2, not self.orthogonal
@@ -173,7 +175,7 @@ class WaveletAnalysis(WaveletPrior):
             spreads = np.sqrt(shares @ (1 / precision))
         return np.concatenate([[1.0], spreads])
 
-    def twin(self, grid: Grid) -> tuple[float, np.ndarray]:
+    def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
         factors = _MEAN_ABSOLUTE * self.band_weights / self._spreads()
         return factors[1], self._mixed_gains(grid, factors / factors[1])
 
@@ -185,8 +187,10 @@ class WaveletAnalysis(WaveletPrior):
             self.transform(grid), smoothed(lambda prior: SMOOTHING * prior.band_weights * prior._spreads())
         )
 
-    def split(self, start: np.ndarray, grid: Grid, variance: float) -> Split:
-        return CoefficientSplit(self.transform(grid), grid, self.band_weights, self.twin(grid)[0], False)
+    def split(self, grid: Grid) -> Split:
+        return CoefficientSplit(
+            self.transform(grid), grid, self.band_weights, self.gaussian_precision(grid)[0], False
+        )
 
     def analysis(self, grid: Grid) -> Analysis:
         frame, steps = self.transform(grid), _MEAN_ABSOLUTE * self.band_weights / self._spreads()

@@ -11,7 +11,7 @@ from ebdeblur.model.blurs.base import ANGLE
 from ebdeblur.survey.blur.edges import Edges
 from ebdeblur.survey.blur.search import Search
 from ebdeblur.survey.spectrum.whittle import Fit
-from ebdeblur.survey.windows import Evidence
+from ebdeblur.survey.windows import SurveyWindows
 
 # What `auto` tries, with the nats by which each must win. At a tie the milder correction is the safer: a
 # disk undoes less than the Gaussian that resembles it, and a Moffat more.
@@ -81,25 +81,25 @@ def simplest(search: Search, fit: Fit) -> Fit:
     return ideal if ideal.evidence >= fit.evidence else fit
 
 
-def choose(evidence: Evidence, blurs: Sequence[Blur]) -> list[Choice]:
+def choose(view: SurveyWindows, blurs: Sequence[Blur]) -> list[Choice]:
     """The best fit of each blur, with evidences that compare; on the overview, if the blur is wide enough."""
     scalable = all("support" not in blur.options for blur in blurs) and any(blur.unknown for blur in blurs)
-    if evidence.overview is not None and evidence.overview_factor > 1 and scalable:
-        overview = Evidence([evidence.overview], evidence.periodic)
+    if view.overview is not None and view.overview_factor > 1 and scalable:
+        overview = SurveyWindows([view.overview], view.periodic)
         if overview.readable:
-            choices = _choose(Search(overview), blurs, evidence.overview_factor)
+            choices = _choose(Search(overview), blurs, view.overview_factor)
             best = max((choice.fit for choice in choices), key=lambda fit: fit.evidence)
-            if _needs_overview(best.blur, evidence):
+            if _needs_overview(best.blur, view):
                 return choices
-    return _choose(Search(evidence), blurs, 1)
+    return _choose(Search(view), blurs, 1)
 
 
-def _needs_overview(coarse: Blur, evidence: Evidence) -> bool:
+def _needs_overview(coarse: Blur, view: SurveyWindows) -> bool:
     """Zeros vouch for a blur at any scale. A smooth one may be a smaller kernel whose zeros are out of view."""
     if coarse.deviation() < _OVERVIEW_DEVIATION:
         return False
-    room = _WINDOW_SHARE * max(evidence.windows[0].shape)
-    return coarse.rippled or coarse.span() * evidence.overview_factor > room
+    room = _WINDOW_SHARE * max(view.windows[0].shape)
+    return coarse.rippled or coarse.span() * view.overview_factor > room
 
 
 def _choose(search: Search, blurs: Sequence[Blur], scale: int) -> list[Choice]:
@@ -114,7 +114,7 @@ def _automatic(search: Search) -> Choice:
     """The family with the best evidence, among those that nothing else in the picture speaks against."""
     fits = dict(zip(HANDICAPS, _rank(search, [parse_blur(spec) for spec in HANDICAPS]), strict=True))
     sharp, favourite = fits["none"], _winner(search, fits)
-    slope, edges = _slope(search, sharp), Edges(search.evidence, math.sqrt(search.reading.variance))
+    slope, edges = _slope(search, sharp), Edges(search.view, math.sqrt(search.reading.variance))
     hinted = fits["gaussian:width"].evidence > sharp.evidence + _HINT and not 0 < slope < _USUAL_SLOPE
     widest = _WIDEST_SHARE * max(search.cells.shape)
     fits = {spec: fit for spec, fit in fits.items() if not _mimic(fit, slope) and fit.blur.span() <= widest}
@@ -123,7 +123,7 @@ def _automatic(search: Search) -> Choice:
     modest, best = _winner(search, plain | {"none": sharp}), _winner(search, fits)
     if not _beyond_footprint(best):
         best = modest
-    lossy = search.evidence.jpeg_table is not None
+    lossy = search.view.jpeg_table is not None
     if lossy and 0 < slope < _CRISP_SLOPE and best.blur.deviation() < _PLAIN_ZEROS and not best.exact:
         return Choice(search, sharp)  # what looks like a small blur is the coder's own loss of detail
     if not edges.allow(_SLIGHT):

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from ebdeblur.model.blurs import Blur
-from ebdeblur.survey.windows import Evidence
+from ebdeblur.survey.windows import SurveyWindows
 
 _NOISE_STEPS = 4.0  # σ; smaller steps between neighbours are not counted as edges
 _POINT_ALLOWANCE = 1.8  # a blurred point is 1.5 times steeper than a blurred edge of the same height
@@ -17,11 +17,11 @@ _LEAST_PERIODS = 5
 class Edges:
     """The steps between neighbouring pixels, down and across, that stand out of the noise."""
 
-    def __init__(self, evidence: Evidence, sigma: float) -> None:
-        self._contrast, self._noise = evidence.contrast, _NOISE_STEPS * sigma
+    def __init__(self, view: SurveyWindows, sigma: float) -> None:
+        self._contrast, self._noise = view.contrast, _NOISE_STEPS * sigma
         self._steps = []
         for axis in (0, 1):
-            steps = np.concatenate([_steps(w.T if axis else w) for w in evidence.windows])
+            steps = np.concatenate([_steps(w.T if axis else w) for w in view.windows])
             self._steps.append(steps[steps > self._noise])
 
     def allow(self, blur: Blur) -> bool:

@@ -15,7 +15,7 @@ from ebdeblur.survey.noise.reading import NoiseReading
 from ebdeblur.survey.spectrum.periodogram import Periodogram
 from ebdeblur.survey.spectrum.terms import noise_terms, scene_terms
 from ebdeblur.survey.spectrum.whittle import Fit, Whittle
-from ebdeblur.survey.windows import Evidence
+from ebdeblur.survey.windows import SurveyWindows
 
 FINE, COARSE = 48, 32  # cells across an octave: to search for a blur, and to read noise under a known one
 _LARGEST_SHARE = 0.125  # of the frame that a blur may span: a tenth, and some room
@@ -32,17 +32,17 @@ _JPEG_SCATTER = 0.1  # and where the power equals that of JPEG's rounding; below
 
 
 class Search:
-    """Fits of any family to the periodogram of some evidence. Their evidences can be compared."""
+    """Fits of any family to the periodogram of some windows. Their evidences can be compared."""
 
-    def __init__(self, evidence: Evidence, resolution: int = FINE, known: Blur | None = None) -> None:
+    def __init__(self, view: SurveyWindows, resolution: int = FINE, known: Blur | None = None) -> None:
         """`known`, a blur that needs no search, saves the first look that a search starts from."""
-        self.evidence = evidence
-        self.cells = cells = Periodogram(evidence.windows, evidence.periodic, resolution)
-        cells.power += evidence.float_variance
+        self.view = view
+        self.cells = cells = Periodogram(view.windows, view.periodic, resolution)
+        cells.power += view.float_variance
         self.largest_span = max(_LARGEST_SHARE * max(cells.shape), _LEAST_SEARCH)
-        self.reading = reading = NoiseReading.of(evidence, cells)
-        square = lattice_period(evidence.windows[0]) if evidence.jpeg_table is None else None
-        scene = scene_terms(cells, evidence.skewness > _POINT_LIKE, square)
+        self.reading = reading = NoiseReading.of(view, cells)
+        square = lattice_period(view.windows[0]) if view.jpeg_table is None else None
+        scene = scene_terms(cells, view.skewness > _POINT_LIKE, square)
         as_read, coloured = (noise_terms(cells, reading.visible, free) for free in (False, True))
 
         # A first look tells where the scene dominates, and so how closely each cell can be fitted.

@@ -18,7 +18,7 @@ _JPEG_SLACK = 2.0  # a JPEG's own artefacts can be this much stronger than predi
 def noise_of(choice: Choice) -> tuple[float, NoiseColour | None]:
     """σ, which is the level where the signal sinks into the noise, and the colour relative to it."""
     cells, fit = choice.search.cells, choice.fit
-    curve = np.maximum(_curve(choice), choice.search.evidence.least_variance) * choice.scale**2
+    curve = np.maximum(_curve(choice), choice.search.view.least_variance) * choice.scale**2
     share = fit.signal / fit.power
     sinking = share * (1 - share) * cells.area + 1e-12
     level = math.exp(np.average(np.interp(cells.radius, _KNOTS, np.log(curve)), weights=sinking))
@@ -35,7 +35,7 @@ def _curve(choice: Choice) -> np.ndarray:
         return (
             read if reading.trusted else read * min(np.mean(search.idealised(fit).noise / reading.visible), 1)
         )
-    slack = 1.0 if search.evidence.jpeg_table is None else _JPEG_SLACK
+    slack = 1.0 if search.view.jpeg_table is None else _JPEG_SLACK
     excess = _profile(radius, fit.noise + fit.leak) - slack * _profile(radius, reading.visible)
     if fit.exact:
         return read + (excess if reading.white and not reading.trusted else np.maximum(excess, 0))

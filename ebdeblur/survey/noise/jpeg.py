@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ebdeblur.survey.noise.quiet_blocks import BLOCK, COSINES, ORDER, quietest
+from ebdeblur.numerics.block_dct import BLOCK, COSINES, ORDER
+from ebdeblur.survey.noise.quiet_blocks import quietest
 
 _BANDS = ((1, 2), (3, 4), (5, 7), (8, 14))  # of ORDER
 _LEVELS = np.arange(12)  # sizes of a coefficient, in steps; the last stands for all beyond it

@@ -1,15 +1,13 @@
 """The gain, offset and read noise of a camera, from how the noise grows with the signal."""
 
 import numpy as np
-import scipy.fft
 
 from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Patch
+from ebdeblur.numerics.block_dct import BLOCK_DCT, ORDER, whole_blocks
 
 _SOURCE = "variance fit"
-_BLOCK = 8
-_FREQUENCY = np.add.outer(np.arange(_BLOCK), np.arange(_BLOCK))
-_TEXTURE, _GRAIN = (_FREQUENCY > 0) & (_FREQUENCY < 7), _FREQUENCY >= 8
+_TEXTURE, _GRAIN = (ORDER > 0) & (ORDER < 7), ORDER >= 8
 _LEVELS, _LEAST_BLOCKS = 24, 8
 _COLOURED = 1.5  # ratio of powers that texture and chance may account for
 _SIGNIFICANT = 4.0  # standard errors by which the line must miss the origin for an intercept to be believed
@@ -57,9 +55,11 @@ def calibrate(noise: Noise, patches: list[Patch], surveyed: float, white: bool) 
 
 def _noise_by_level(patches: list[Patch]) -> np.ndarray:
     """Four rows: levels, the finest detail's variance in the calmer blocks, 1/(its error), and the coarser's."""
-    blocks = np.concatenate([_blocks(patch) for patch in patches])
-    spectra = scipy.fft.dctn(blocks, axes=(1, 2), norm="ortho") ** 2
-    mean, texture, grain = blocks.mean(axis=(1, 2)), spectra[:, _TEXTURE].sum(1), spectra[:, _GRAIN].mean(1)
+    blocks = whole_blocks(
+        [p.values if p.clipped is None else np.where(p.clipped, np.nan, p.values) for p in patches]
+    ).astype(float)
+    spectra = (blocks @ BLOCK_DCT.T) ** 2
+    mean, texture, grain = blocks.mean(axis=1), spectra[:, _TEXTURE].sum(1), spectra[:, _GRAIN].mean(1)
     order = np.argsort(mean)
     order = order[grain[order] > 0]
     rows = []
@@ -73,10 +73,3 @@ def _noise_by_level(patches: list[Patch]) -> np.ndarray:
                 (mean[calm].mean(), variance, 1 / (variance * error), texture[calm].mean() / _TEXTURE.sum())
             )
     return np.array(rows, float).reshape(-1, 4).T
-
-
-def _blocks(patch: Patch) -> np.ndarray:
-    values = patch.values if patch.clipped is None else np.where(patch.clipped, np.nan, patch.values)
-    rows, columns = (n // _BLOCK for n in values.shape)
-    blocks = values[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK).swapaxes(1, 2)
-    return blocks[np.isfinite(blocks).all(axis=(2, 3))].astype(float)

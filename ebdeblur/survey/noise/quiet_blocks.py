@@ -1,37 +1,16 @@
 """The noise level read from a picture's quietest blocks, with no model of the scene or the blur."""
 
-from collections.abc import Sequence
-
 import numpy as np
-import scipy.fft
 
-BLOCK = 8
+from ebdeblur.numerics.block_dct import BLOCK, LEAST_BLOCKS, ORDER
+
 _QUIET_SHARE = 0.1
-_LEAST_BLOCKS = 24
 _PLATEAU = 1.35  # measured: up to 1.3 for noise, and from 1.4 for textures
-ORDER = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
 _TEXTURE, _GRAIN = (ORDER > 0) & (ORDER < 8), ORDER >= 8
 _RADIUS = np.hypot(*np.indices((BLOCK, BLOCK))).ravel() / (2 * BLOCK)
 _BANDS = np.digitize(_RADIUS, (0.1, 0.2, 0.3, 0.4, 0.5)) == np.arange(1, 6)[:, None]
 _BAND_MEAN = (_BANDS / _BANDS.sum(axis=1, keepdims=True)).astype(np.float32)
 BAND_FREQUENCIES = _BAND_MEAN @ _RADIUS
-COSINES = scipy.fft.dct(np.eye(BLOCK), norm="ortho", axis=0)
-_BLOCK_DCT = np.kron(COSINES, COSINES).astype(np.float32)
-
-
-def block_coefficients(windows: Sequence[np.ndarray]) -> np.ndarray:
-    """The DCT of each whole block, a row each. Blocks that are flat or clipped in part are left out."""
-    rows = []
-    for window in windows:
-        down, across = (side // BLOCK for side in window.shape)
-        tiles = window[: down * BLOCK, : across * BLOCK].reshape(down, BLOCK, across, BLOCK)
-        rows.append(tiles.swapaxes(1, 2).reshape(-1, BLOCK * BLOCK))
-    blocks = np.concatenate(rows)
-    blocks = blocks[~np.isnan(blocks.sum(axis=1))]
-    if len(blocks):
-        clipped = ((blocks == blocks.min()) | (blocks == blocks.max())).sum(axis=1) > 2
-        blocks = blocks[~clipped] if (~clipped).sum() >= max(_LEAST_BLOCKS, len(blocks) / 10) else blocks
-    return blocks @ _BLOCK_DCT.T
 
 
 def quiet_variance(coefficients: np.ndarray) -> float:
@@ -43,7 +22,7 @@ def quiet_variance(coefficients: np.ndarray) -> float:
     squares = coefficients**2
     texture, grain = squares @ _TEXTURE.astype(np.float32), squares @ _GRAIN.astype(np.float32) / _GRAIN.sum()
     lively = texture > 1e-9 * texture.mean()
-    if lively.sum() >= max(_LEAST_BLOCKS, len(texture) / 2):
+    if lively.sum() >= max(LEAST_BLOCKS, len(texture) / 2):
         texture, grain = texture[lively], grain[lively]
     chi_square_median = (1 - 2 / (9 * _GRAIN.sum())) ** 3
     return float(np.median(grain[quietest(texture)])) / chi_square_median
@@ -51,7 +30,7 @@ def quiet_variance(coefficients: np.ndarray) -> float:
 
 def quietest(texture: np.ndarray) -> np.ndarray:
     """The indices of the blocks with the least texture, and of all that tie with them."""
-    count = min(max(_LEAST_BLOCKS, int(_QUIET_SHARE * len(texture))), len(texture))
+    count = min(max(LEAST_BLOCKS, int(_QUIET_SHARE * len(texture))), len(texture))
     return np.flatnonzero(texture <= np.partition(texture, count - 1)[count - 1])
 
 
@@ -62,7 +41,7 @@ def quiet_spectrum(coefficients: np.ndarray) -> np.ndarray | None:
     fails this test borrows the power of the band above it. Each band's blocks are chosen by the others.
     """
     count = int(_QUIET_SHARE * len(coefficients))
-    if count < _LEAST_BLOCKS:
+    if count < LEAST_BLOCKS:
         return None
     squares = coefficients**2
     weighted = squares / np.maximum(np.median(squares[:: 1 + len(squares) // 500], axis=0), 1e-12)

@@ -4,15 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ebdeblur.numerics.block_dct import block_coefficients
 from ebdeblur.survey.noise.jpeg import JpegNoise, block_spectrum
-from ebdeblur.survey.noise.quiet_blocks import (
-    BAND_FREQUENCIES,
-    block_coefficients,
-    quiet_spectrum,
-    quiet_variance,
-)
+from ebdeblur.survey.noise.quiet_blocks import BAND_FREQUENCIES, quiet_spectrum, quiet_variance
 from ebdeblur.survey.spectrum.periodogram import Periodogram
-from ebdeblur.survey.windows import Evidence
+from ebdeblur.survey.windows import SurveyWindows
 
 _CLEAR_COLOUR = 4.0  # ratio of powers; faint texture alone tilts a quiet spectrum by up to 3
 _STILL_FALLING = 1.3  # between the last two bands; an even texture over white noise has levelled off
@@ -28,12 +24,12 @@ class NoiseReading:
     white: bool = True
 
     @classmethod
-    def of(cls, evidence: Evidence, cells: Periodogram) -> "NoiseReading":
-        blocks, least = block_coefficients(evidence.windows), evidence.least_variance
+    def of(cls, view: SurveyWindows, cells: Periodogram) -> "NoiseReading":
+        blocks, least = block_coefficients(view.windows), view.least_variance
         if not len(blocks):
             return cls._flat(max(float(np.median(cells.power)) / 4, least), cells, trusted=False)
-        if evidence.jpeg_table is not None:
-            jpeg = JpegNoise.of(blocks, evidence.jpeg_table)
+        if view.jpeg_table is not None:
+            jpeg = JpegNoise.of(blocks, view.jpeg_table)
             visible, error, rounding = (
                 block_spectrum(variances, cells.fy, cells.fx) + least
                 for variances in (jpeg.visible, jpeg.error, jpeg.rounding)

@@ -12,9 +12,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from picture_files import noise
 
 from ebdeblur import InputError, UsageError, files
+from ebdeblur.files.tables.table import parse_table
 from ebdeblur.trace import Trace
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+
+
+def read_table(path):
+    with open(path, "rb") as file:
+        return parse_table(file)
 
 
 def saved(folder, text, encoding="utf-8"):
@@ -58,7 +64,7 @@ def test_a_bad_model_file_names_the_cause(tmp_path, text, cause):
     ],
 )
 def test_tables_as_spreadsheets_save_them(tmp_path, text, names):
-    table = files.read_table(saved(tmp_path, text))
+    table = read_table(saved(tmp_path, text))
     assert (table.values.tolist(), table.column_names) == ([[0.5, -2], [1234.5, 4]], names)
 
 
@@ -69,7 +75,7 @@ def test_tables_as_spreadsheets_save_them(tmp_path, text, names):
 )
 def test_any_table_reads_back(tmp_path_factory, values, marks):
     text = "\n".join(marks[0].join(f"{value:.17e}".replace(".", marks[1]) for value in row) for row in values)
-    assert_array_equal(files.read_table(saved(tmp_path_factory.mktemp("table"), text)).values, values)
+    assert_array_equal(read_table(saved(tmp_path_factory.mktemp("table"), text)).values, values)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +93,7 @@ def test_any_table_reads_back(tmp_path_factory, values, marks):
 )
 def test_a_doubtful_table_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
-        files.read_table(saved(tmp_path, text))
+        read_table(saved(tmp_path, text))
 
 
 def test_a_kernel_that_counts_from_zero_keeps_its_first_row(tmp_path):

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy.fft import idctn
 from scipy.ndimage import convolve
 
+from ebdeblur.numerics.block_dct import block_coefficients
 from ebdeblur.survey.noise.jpeg import block_spectrum
-from ebdeblur.survey.noise.quiet_blocks import block_coefficients, quiet_variance
+from ebdeblur.survey.noise.quiet_blocks import quiet_variance
 from ebdeblur.survey.spectrum.periodogram import Periodogram
 
 
