@@ -38,9 +38,21 @@ def full_laplacian(shape):
     return 4 - 2 * np.cos(2 * np.pi * fy) - 2 * np.cos(2 * np.pi * fx)
 
 
-def differences(x):
-    return np.stack([np.roll(x, -1, 1) - x, np.roll(x, -1, 0) - x])
+def differences(x, spacing=(1, 1)):
+    """The last axis first."""
+    return np.stack([(np.roll(x, -1, axis) - x) / step for axis, step in enumerate(spacing)][::-1])
 
 
-def differences_adjoint(p):
-    return np.roll(p[0], 1, 1) - p[0] + np.roll(p[1], 1, 0) - p[1]
+def differences_adjoint(p, spacing=(1, 1)):
+    return sum((np.roll(part, 1, axis) - part) / spacing[axis] for axis, part in enumerate(p[::-1]))
+
+
+def matrix_of(operator, shape):
+    """A linear map on fields of this shape, as a dense matrix."""
+    return np.array([operator(unit.reshape(shape)).ravel() for unit in np.eye(np.prod(shape))]).T
+
+
+def convolved(x, kernel):
+    """Periodically, about index n // 2, by shifting."""
+    centre, axes = np.array(kernel.shape) // 2, tuple(range(x.ndim))
+    return sum(weight * np.roll(x, np.array(at) - centre, axes) for at, weight in np.ndenumerate(kernel))

@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from dataclasses import fields
 from pathlib import Path
 
 import click
@@ -10,20 +11,22 @@ import pytest
 from command_line import in_empty_folder, run  # noqa: F401
 
 from ebdeblur.cli import main
-from ebdeblur.model.blurs import parse_blur
-from ebdeblur.model.noises import parse_noise
-from ebdeblur.model.priors import parse_prior
+from ebdeblur.pipeline.request import check
+from ebdeblur.settings import Settings
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "sample_images" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SETTINGS = {field.name for field in fields(Settings)} - {"psf", "params"}  # these two name files
 
 
 def found(pattern):
-    return [
+    examples = [
         pytest.param(match, id=f"{page.stem}-{number}")
         for page in PAGES
         for number, match in enumerate(re.findall(pattern, page.read_text("utf-8"), re.M | re.S))
     ]
+    assert examples, "pytest would skip a test that has no cases"
+    return examples
 
 
 @pytest.fixture
@@ -46,13 +49,13 @@ def test_commands_on_the_samples_run(line, samples):
 @pytest.mark.parametrize(
     "line", found(r"^ebdeblur ((?:restore|estimate|select|degrade|compare|unmix) [^\n#]*)")
 )
-def test_commands_on_the_users_files_parse(line):
+def test_commands_on_the_users_files_have_options_that_go_together(line):
     name, *arguments = shlex.split(line)
     command = main.commands[name]
-    given, _, _ = command.make_parser(click.Context(command)).parse_args(arguments)
-    for part, parse in (("blur", parse_blur), ("noise", parse_noise), ("prior", parse_prior)):
-        if isinstance(given.get(part), str):
-            assert parse(given[part]).family == given[part].split(":")[0]
+    given = command.make_context(name, arguments, click.Context(main)).params
+    settings = {key: value for key, value in given.items() if key in SETTINGS and value is not None}
+    for blur in given.get("candidates") or [settings.pop("blur", "auto")]:
+        assert check(Settings(blur=blur, **settings)).models[0].blur.family == blur.split(":")[0]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

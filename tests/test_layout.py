@@ -1,20 +1,50 @@
-import re
+import ast
 from pathlib import Path
 
 import pytest
 
+import ebdeblur
+
 ROOT = Path(__file__).parent.parent
-LAYERS = ["cli", "pipeline", "files", "estimate", "sample", "solve", "model", "numerics"]
+PACKAGE = ROOT / "ebdeblur"
+LAYERS = [
+    "cli", "jobs", "plots", "files", "api", "pipeline", "unmixing", "estimate", "survey", "scene", "sample",
+    "solve", "model", "numerics",
+]  # fmt: skip
 
 
 def imported(folder):
-    pattern = re.compile(r"^\s*(?:from|import) ebdeblur(?:\.| import )(\w+)", re.M)
-    return {name for path in folder.rglob("*.py") for name in pattern.findall(path.read_text("utf-8"))}
+    """The first name under `ebdeblur` of every import, wherever it stands."""
+    paths = list(folder.rglob("*.py"))
+    assert paths
+    names = []
+    for node in (node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), "a relative import would escape this test"
+            names += [f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names]
+    return {name.split(".")[1] for name in names if name.startswith("ebdeblur.")}
+
+
+def folders(root):
+    return {path.parent.relative_to(root) for path in root.rglob("*.py")}
+
+
+def test_every_folder_is_a_layer_and_none_hides_a_public_name():
+    assert {folder.parts[0] for folder in folders(PACKAGE) if folder.parts} == set(LAYERS)
+    assert not set(LAYERS) & set(ebdeblur.__all__)
 
 
 @pytest.mark.parametrize("layer", LAYERS[1:])
 def test_imports_point_down(layer):
-    assert imported(ROOT / "ebdeblur" / layer) & set(LAYERS[: LAYERS.index(layer)]) == set()
+    assert imported(PACKAGE / layer) & set(LAYERS[: LAYERS.index(layer)]) == set()
+
+
+def test_a_folder_fits_on_a_screen():
+    assert [folder for folder in folders(PACKAGE) if len(list((PACKAGE / folder).glob("*.py"))) > 16] == []
+
+
+def test_the_tests_mirror_the_package():
+    assert folders(ROOT / "tests") <= folders(PACKAGE)
 
 
 def test_experiments_use_only_the_public_api():

@@ -12,6 +12,7 @@ from ebdeblur.api.restore import estimate_parameters, restore
 from ebdeblur.errors import DivergedError, InputError, UsageError
 from ebdeblur.model.priors import parse_prior
 from ebdeblur.model.priors.base import Prior
+from ebdeblur.pipeline.idle_options import RESTORING
 from ebdeblur.pipeline.report import checked_truth
 from ebdeblur.pipeline.run import Result
 from ebdeblur.scene.group import checked_axes
@@ -66,7 +67,7 @@ def compare(array: np.ndarray, truth: np.ndarray, **options: Any) -> Comparison:
     Settings(method="sugar", **own["sugar"])  # a misspelt risk is an error, not a reason to leave SUGAR out
     if options.get("params"):
         options["params"] = _without(options["params"], "prior")
-    survey = estimate_parameters(array, **options, **own["sapg"]).report
+    survey = estimate_parameters(array, **_without(options, *RESTORING), **own["sapg"]).report
     if survey["prior"].get(weights[0]) is None or None in np.ravel(survey["prior"][weights[0]]):
         raise InputError(f"there is nothing to compare: {survey['warnings'][0]}")
 

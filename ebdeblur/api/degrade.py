@@ -11,6 +11,7 @@ from ebdeblur.errors import InputError, UsageError
 from ebdeblur.model.blurs import Auto, Blur, Measured, parse_blur
 from ebdeblur.model.blurs.psf import prepare_psf
 from ebdeblur.model.noises import Noise, parse_noise
+from ebdeblur.pipeline.idle_options import no_effect
 from ebdeblur.scene.group import arranged, checked_axes
 from ebdeblur.settings import Settings
 
@@ -55,11 +56,18 @@ def degrade(
     planes = np.moveaxis(arranged(image, axes), -1, 0)
     for index in np.ndindex(planes.shape[:-2]):
         planes[index] = _convolved(planes[index], given.kernel(), boundary == "periodic")
-    report = {"seed": seed, "boundary": boundary, "blur": given.describe(), "noise": {"family": "none"}}
+    report: dict[str, Any] = {
+        "seed": seed,
+        "boundary": boundary,
+        "blur": given.describe(),
+        "noise": {"family": "none"},
+    }
     if noise_model is not None:
         noise_model = _given_noise(noise_model, snr, float(image.var()))
         image = noise_model.corrupt(image, np.random.default_rng(seed))
         report["noise"] = noise_model.describe()
+    elif seed:
+        report["notes"] = [no_effect("seed", "no noise is added")]
     return Degraded(image, report)
 
 

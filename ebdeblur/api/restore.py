@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ebdeblur.numerics.blas import serial_blas
+from ebdeblur.pipeline.idle_options import no_effect
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.report import checked_truth, quality
 from ebdeblur.pipeline.request import check
@@ -32,6 +33,7 @@ def restore(
 
     axes: a letter for each dimension, ending in YX or YXS (S is RGB); C marks independent channels.
     mask: true at dead pixels, which are filled in.
+    weight: from 0 to 1 for each pixel, whose noise variance is divided by it. At 0 it comes back as it was.
     truth: the sharp picture, to add the PSNR to the report.
     saturation: the level at which pixels clip; by default an integer type's largest value.
     jpeg_tables: the 8×8 quantisation tables of the JPEG that the picture came from.
@@ -54,6 +56,7 @@ def _run(
     solve: bool,
     axes: str | None = None,
     mask: np.ndarray | None = None,
+    weight: np.ndarray | None = None,
     truth: np.ndarray | None = None,
     jpeg_tables: tuple[np.ndarray, ...] | None = None,
     saturation: float | None = None,
@@ -61,7 +64,7 @@ def _run(
     **options: Any,
 ) -> Result:
     request = check(Settings.from_keywords(options))
-    source = Source.of(array, axes, mask, jpeg_tables, saturation)
+    source = Source.of(array, axes, mask, jpeg_tables, saturation, weight)
     if truth is not None:
         truth = checked_truth(truth, source.array)
     run = Run(source, request, Journal(progress), solve)
@@ -69,4 +72,6 @@ def _run(
         result = run.result()
     if truth is not None and solve:
         result.report["quality"] = quality(truth, source.array, result.image)
+    elif truth is not None:
+        result.report["notes"].append(no_effect("truth", "no picture is solved for"))
     return result

@@ -1,6 +1,9 @@
 """SAPG for a user's own latent-variable model: thesis algorithm 7, and with the default kernel SOUL.
 
 De Bortoli, Durmus, Pereyra and Vidal, "Efficient stochastic optimisation by unadjusted Langevin Monte Carlo".
+
+    X ← X + γ·∇ₓ log p(X, y | θₙ) + √(2γ)·Z                  mₙ times, the unadjusted Langevin kernel
+    θₙ₊₁ = Π_Θ[θₙ + δₙ₊₁·(the mean of ∇_θ log p(X, y | θₙ) − ∇φ(θₙ))]
 """
 
 import math

@@ -13,17 +13,20 @@ from ebdeblur.model.blurs import Blur, parse_blur
 from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.pipeline.estimator import ModelEstimator
+from ebdeblur.pipeline.idle_options import idle_notes
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.request import check
 from ebdeblur.pipeline.run import Result
 from ebdeblur.pipeline.stored import stored_parts
 from ebdeblur.scene.group import arranged
 from ebdeblur.scene.source import Source, obstacle
+from ebdeblur.scene.trust.verdict import product
 from ebdeblur.settings import Settings
 from ebdeblur.survey.blur.choice import choose
 
 CRITERIA = ("evidence", "residual")
-_OF_THE_PICTURE = ("axes", "mask", "jpeg_tables", "saturation")
+_OF_THE_PICTURE = ("axes", "mask", "weight", "jpeg_tables", "saturation")
+_SHAPE_THE_SPECTRUM = ("boundary", "linear")
 _OF_THE_RUN = ("progress", "truth")
 
 
@@ -49,7 +52,9 @@ def select(
     source = Source.of(array, **{name: options.get(name) for name in _OF_THE_PICTURE})
     settings = {name: value for name, value in options.items() if name not in _OF_THE_PICTURE + _OF_THE_RUN}
     request = check(Settings.from_keywords(settings))
-    group = next((group for group, _ in source.groups(request) if not obstacle(group)), None)
+    group = next(
+        (group for group in source.groups(request.models[0], request.settings) if not obstacle(group)), None
+    )
     view = group and ModelEstimator(group, request, Journal(None), source.jpeg_tables).survey_windows(
         group.space.lead
     )
@@ -59,11 +64,16 @@ def select(
     if criterion == "evidence":
         with serial_blas():
             choices = choose(view, blurs)
+        notes = idle_notes(request.given, _SHAPE_THE_SPECTRUM, "the evidence comes from the spectrum alone")
         best = max(choice.fit.evidence for choice in choices)
         entries = [_entry(choice.fit.evidence - best, choice.blur.canonical()) for choice in choices]
     else:
-        results = (restore(array, candidate, **options) for candidate in candidates)
-        residuals = [_residual(source, result, request.settings.boundary == "periodic") for result in results]
+        residuals, remarks = [], []
+        for candidate in candidates:
+            result = restore(array, candidate, **options)
+            residuals.append(_residual(source, result, request.settings.boundary == "periodic"))
+            remarks.append(result.report["notes"])
+        notes = [note for note in remarks[0] if all(note in others for others in remarks)]
         # All are judged on the same pixels: those that the widest kernel leaves.
         judged = np.all([np.isfinite(errors) for errors, _ in residuals], axis=0)
         if not judged.any():
@@ -75,7 +85,7 @@ def select(
         {"candidate": candidate, **entry} for candidate, entry in zip(candidates, entries, strict=True)
     ]
     ranking.sort(key=lambda entry: entry["score"], reverse=criterion == "evidence")
-    return {"format": 1, "version": __version__, "criterion": criterion, "ranking": ranking}
+    return {"format": 1, "version": __version__, "criterion": criterion, "ranking": ranking, "notes": notes}
 
 
 def _entry(score: float, blur: Blur) -> dict[str, Any]:
@@ -91,8 +101,9 @@ def _residual(source: Source, result: Result, periodic: bool) -> tuple[np.ndarra
         blur = blurs[plane[0] * len(blurs) // len(restored)]
         if not blur.free:  # a channel with no variation has no estimates
             errors[plane] = _errors(observed[plane], restored[plane], blur.kernel(), periodic)
-    if source.dead is not None:
-        errors[arranged(source.dead, source.axes)] = np.nan
+    if (weight := product(source.verdicts)) is not None:
+        weight = arranged(weight, source.axes)
+        errors *= np.where(weight > 0, np.sqrt(weight, dtype=np.float32), np.nan)
     return errors, blurs[0]
 
 

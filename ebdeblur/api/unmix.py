@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ebdeblur import __version__
 from ebdeblur.arguments import require_positive
 from ebdeblur.errors import InputError
+from ebdeblur.pipeline.idle_options import no_effect
 from ebdeblur.settings import Progress, Settings
 from ebdeblur.trace import Trace
 from ebdeblur.unmixing.cube import prepare_cube, real_array, typical_window
@@ -83,6 +84,14 @@ def unmix(
         extras["sapg"] = {NAMES[i]: float(theta[i] / prepared.unit) for i in np.flatnonzero(free)}
         if polish:
             theta = least_risk_weights(window, theta, free, rng, log.record)
+    else:
+        given = {
+            "update": update != "gradient",
+            "no_polish": not polish,
+            "iterations": iterations,
+            "seed": seed,
+        }
+        prepared.notes.extend(no_effect(name, "both weights are given") for name in given if given[name])
     estimated = time.perf_counter()
     maps, solved = _solve(mixture, theta, solver_iterations or _SOLVER_ITERATIONS, log)
 

@@ -51,7 +51,7 @@ class _Program(click.Group):
 def main() -> None:
     """Restore a blurred, noisy image with nothing to tune.
 
-    The blur, the noise level and the strength of the prior are estimated from the picture itself, by
-    maximising their marginal likelihood.
+    The blur, the noise level and the strength of the prior are estimated from the picture itself: the
+    blur and the noise from its spectrum, and the prior's strength by maximum marginal likelihood.
     """
     atexit.register(gc.freeze)  # searching Numba's objects for garbage would delay the exit by 0.3 s

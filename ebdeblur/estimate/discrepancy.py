@@ -11,7 +11,6 @@ from ebdeblur.estimate.root_search import solve_for_theta
 from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation
-from ebdeblur.numerics.pointwise import OBSERVED
 from ebdeblur.settings import Settings
 from ebdeblur.solve.minimise import Solution
 
@@ -31,7 +30,7 @@ def refuse_discrepancy(model: Model, settings: Settings) -> str | None:
 def match_discrepancy(task: Task) -> Estimate:
     observations = task.observations()
     # A clipped pixel's residual is not the noise's.
-    trusted = [replace(seen, status=seen.status * (seen.status == OBSERVED)) for seen in observations]
+    trusted = [replace(seen, weight=seen.exact_weight) for seen in observations]
     expected: list[float] = []
 
     def excess(model: Model, solutions: list[Solution]) -> float:
@@ -58,5 +57,6 @@ def _expected_cost(
     noise, grid = model.noise, seen.grid
     if noise.SPREAD is not None:  # a scale family
         return seen.count / noise.POWER * float(np.sum(noise.power(grid) * grid.multiplicity)) / grid.size
+    seen = replace(seen, weight=np.ceil(seen.weight))  # the draws have the noise of full weight
     draws = (noise.corrupt(prediction, random).astype(np.float32) for _ in range(_DRAWS))
     return sum(noise.cost(prediction, replace(seen, data=draw)) for draw in draws) / _DRAWS

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def with_started_prior(
     typical = prior.at(**prior.typical())
     grid = _coarse(observations, model)
     power = np.mean([_periodogram(seen, grid) for seen in observations], axis=0)
-    gain, noise = _gain_and_noise(model, grid, observations[0].level)
+    gain, noise = _gain_and_noise(model, grid, observations[0])
     # The window leaks into the zeros of the blur, which would read as a far rougher scene.
     noise += 1e-6 * np.median(power)
 
@@ -58,18 +59,19 @@ def too_rough(model: Model, patches: list[Patch]) -> bool:
     """Whether, behind this blur, neighbouring pixels would typically differ by more than the picture's whole range."""
     if model.blur.size() == 1:
         return False
-    observations = [Observation.of(patch, (1, 1)) for patch in patches]
+    observations = [Observation.of(patch, (1,) * model.blur.rank) for patch in patches]
     theta = with_started_prior(replace(model, prior=parse_prior("tv")), observations).prior["theta"]
     return theta * max(float(np.ptp(seen.data)) for seen in observations) < 1 / _ROUGHEST
 
 
 def _periodogram(seen: Observation, grid: Grid) -> np.ndarray:
     """The mean over blocks of the grid's size, flat and without the zero frequency."""
-    window = np.outer(*(np.hanning(n + 2)[1:-1] for n in grid.shape)).astype(np.float32)
-    frame = seen.crop(seen.data)
-    blocks = np.lib.stride_tricks.sliding_window_view(frame, grid.shape)[:: grid.shape[0], :: grid.shape[1]]
-    spectra = grid.forward((blocks - blocks.mean(axis=(2, 3), keepdims=True)) * window)
-    return np.mean(np.abs(spectra) ** 2, axis=(0, 1)).ravel()[1:] / np.mean(window**2)
+    window = reduce(np.multiply.outer, [np.hanning(n + 2)[1:-1] for n in grid.shape]).astype(np.float32)
+    blocks = np.lib.stride_tricks.sliding_window_view(seen.crop(seen.data), grid.shape)
+    blocks = blocks[tuple(slice(None, None, n) for n in grid.shape)]
+    among, within = tuple(range(grid.rank)), tuple(range(-grid.rank, 0))
+    spectra = grid.forward((blocks - blocks.mean(axis=within, keepdims=True)) * window)
+    return np.mean(np.abs(spectra) ** 2, axis=among).ravel()[1:] / np.mean(window**2)
 
 
 def fisher_information(model: Model, observations: list[Observation]) -> np.ndarray:
@@ -79,7 +81,7 @@ def fisher_information(model: Model, observations: list[Observation]) -> np.ndar
     slopes = []
     for name, key in model.free.items():
         ends = (model[name] * math.exp(d) if key.positive else model[name] + d for d in (_STEP, -_STEP))
-        above, below = (_spectrum(model.at({name: end}), grid, seen.level, size) for end in ends)
+        above, below = (_spectrum(model.at({name: end}), grid, seen, size) for end in ends)
         slopes.append(np.log(above / below) / (2 * _STEP))
     weights = np.broadcast_to(grid.multiplicity, grid.half_shape).ravel()[1:] / grid.size
     return sum(seen.count for seen in observations) / 2 * (np.array(slopes) * weights) @ np.array(slopes).T
@@ -88,21 +90,24 @@ def fisher_information(model: Model, observations: list[Observation]) -> np.ndar
 def _coarse(observations: list[Observation], model: Model) -> Grid:
     """Just enough frequencies to resolve the blur's transfer function."""
     side = max(_COARSE_SIDE, 4 * model.blur.size())
-    rows, columns = np.min([seen.frame for seen in observations], axis=0)
-    return Grid((min(side, rows), min(side, columns)))
+    return Grid(
+        np.min([seen.frame for seen in observations], axis=0).clip(max=side), observations[0].grid.spacing
+    )
 
 
-def _spectrum(model: Model, grid: Grid, level: float, size: int) -> np.ndarray:
+def _spectrum(model: Model, grid: Grid, seen: Observation, size: int) -> np.ndarray:
     """S. Like its parts below, it is flat and lacks the zero frequency."""
-    gain, noise = _gain_and_noise(model, grid, level, size)
+    gain, noise = _gain_and_noise(model, grid, seen, size)
     return gain / _stiffness(model.prior, grid) + noise
 
 
 def _gain_and_noise(
-    model: Model, grid: Grid, level: float, size: int | None = None
+    model: Model, grid: Grid, seen: Observation, size: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     gain = np.abs(grid.transfer(model.blur.kernel(size))).ravel()[1:].astype(float) ** 2
-    return gain, model.noise.variance(level) * model.noise.power(grid).ravel()[1:].astype(float)
+    return gain, model.noise.variance(seen.level) * seen.loudness * model.noise.power(grid).ravel()[
+        1:
+    ].astype(float)
 
 
 def _stiffness(prior: Prior, grid: Grid) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ebdeblur import files
-from ebdeblur.errors import InputError
+from ebdeblur.scene.trust.declared import spread
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Instructions:
         facts = {
             "axes": picture.axes,
             "mask": self._mask_for(picture),
+            "weight": picture.weight,
             "truth": self.truth,
             "jpeg_tables": picture.jpeg_tables,
             "saturation": picture.saturation,
@@ -71,21 +72,14 @@ class Instructions:
         }
 
     def _mask_for(self, picture: files.Picture) -> np.ndarray | None:
-        masks = [_spread(mask, picture) for mask in (self.mask, picture.unobserved) if mask is not None]
+        masks = [
+            spread(mask, picture.pixels.shape, picture.axes, "mask")
+            for mask in (self.mask, picture.transparent)
+            if mask is not None
+        ]
         return masks[0] | masks[1] if len(masks) == 2 else next(iter(masks), None)
 
 
 def _dead_pixels(mask: files.Picture) -> np.ndarray:
     dead = mask.pixels != 0
     return np.asarray(dead.any(axis=-1)) if mask.axes.endswith("S") else dead
-
-
-def _spread(mask: np.ndarray, picture: files.Picture) -> np.ndarray:
-    """A view of the mask in the picture's shape."""
-    shape = picture.pixels.shape
-    planes = shape[:-1] if picture.axes.endswith("S") else shape
-    if mask.shape == shape:
-        return mask
-    if mask.shape not in (planes, planes[-2:]):
-        raise InputError(f"the mask has the shape {mask.shape} but the picture has {shape}")
-    return np.broadcast_to(mask if planes == shape else mask[..., None], shape)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ebdeblur.errors import UsageError
 from ebdeblur.model.blurs import Blur
 from ebdeblur.model.noises import Noise
 from ebdeblur.model.priors.base import Prior
@@ -23,6 +24,12 @@ class Model:
     noise: Noise
     prior: Prior
     floor: float | np.ndarray = -math.inf  # the scene is nowhere below this level, or field on a tile's grid
+
+    def __post_init__(self) -> None:
+        if self.blur.rank not in self.prior.RANKS:
+            raise UsageError(
+                f"--prior {self.prior.family} cannot serve a blur in {self.blur.rank} dimensions"
+            )
 
     @property
     def floored(self) -> bool:

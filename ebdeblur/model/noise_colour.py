@@ -1,6 +1,7 @@
 """The spectrum of noise that is not white."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -15,5 +16,6 @@ class NoiseColour:
     frequencies: tuple[float, ...]
     power: tuple[float, ...]
 
-    def __call__(self, fy: np.ndarray, fx: np.ndarray) -> np.ndarray:
-        return np.exp(np.interp(np.hypot(fy, fx), self.frequencies, np.log(self.power))).astype(np.float32)
+    def __call__(self, *frequencies: np.ndarray) -> np.ndarray:
+        radius = reduce(np.hypot, frequencies, np.zeros(()))
+        return np.exp(np.interp(radius, self.frequencies, np.log(self.power))).astype(np.float32)

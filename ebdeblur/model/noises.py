@@ -44,18 +44,18 @@ class Noise(Component):
 
     def power(self, grid: Grid) -> np.ndarray:
         """The half spectrum of the noise, relative to its variance."""
-        return self.colour(grid.fy, grid.fx) if self.colour else np.ones(grid.half_shape, np.float32)
+        return self.colour(*grid.frequencies) if self.colour else np.ones(grid.half_shape, np.float32)
 
     def cost(self, prediction: np.ndarray, seen: Observation) -> float:
-        """f, without its constant."""
+        """f, weighted and without its constant."""
         raise NotImplementedError
 
-    def prox(self, point: np.ndarray, data: np.ndarray, step: float, out: np.ndarray) -> None:
-        """out = argmin f(v) + ‖v − point‖²/(2·step), as if every pixel were observed."""
+    def prox(self, point: np.ndarray, seen: Observation, step: float, out: np.ndarray) -> None:
+        """out = argmin f(v) + ‖v − point‖²/(2·step), as if no pixel were clipped."""
         raise NotImplementedError
 
     def slope(self, prediction: np.ndarray, data: np.ndarray, smoothing: float) -> np.ndarray:
-        """f′, eased where the curvature of f would pass 1/smoothing."""
+        """f′ at full weight, eased where the curvature of f would pass 1/smoothing."""
         raise NotImplementedError
 
     def corrupt(self, clean: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -78,10 +78,12 @@ class GaussianNoise(Noise):
         return self["sigma"] ** 2
 
     def cost(self, prediction: np.ndarray, seen: Observation) -> float:
-        return pointwise.power_cost(prediction, seen.data, seen.status, True) / (2 * self["sigma"] ** 2)
+        return pointwise.power_cost(prediction, seen.data, seen.weight, seen.clipped, True) / (
+            2 * self["sigma"] ** 2
+        )
 
-    def prox(self, point: np.ndarray, data: np.ndarray, step: float, out: np.ndarray) -> None:
-        pointwise.gaussian_prox(point, data, step / (step + self["sigma"] ** 2), out)
+    def prox(self, point: np.ndarray, seen: Observation, step: float, out: np.ndarray) -> None:
+        pointwise.gaussian_prox(point, seen.data, seen.weight, step / self["sigma"] ** 2, out)
 
     def slope(self, prediction: np.ndarray, data: np.ndarray, smoothing: float) -> np.ndarray:
         return (prediction - data) / np.float32(self["sigma"] ** 2)
@@ -105,10 +107,10 @@ class LaplaceNoise(Noise):
         return deviation / math.sqrt(2)
 
     def cost(self, prediction: np.ndarray, seen: Observation) -> float:
-        return pointwise.power_cost(prediction, seen.data, seen.status, False) / self["scale"]
+        return pointwise.power_cost(prediction, seen.data, seen.weight, seen.clipped, False) / self["scale"]
 
-    def prox(self, point: np.ndarray, data: np.ndarray, step: float, out: np.ndarray) -> None:
-        pointwise.laplace_prox(point, data, step / self["scale"], out)
+    def prox(self, point: np.ndarray, seen: Observation, step: float, out: np.ndarray) -> None:
+        pointwise.laplace_prox(point, seen.data, seen.weight, step / self["scale"], out)
 
     def slope(self, prediction: np.ndarray, data: np.ndarray, smoothing: float) -> np.ndarray:
         return np.clip((prediction - data) / np.float32(smoothing), -1 / self["scale"], 1 / self["scale"])
@@ -141,10 +143,13 @@ class PoissonNoise(Noise):
         return self["gain"] * max(level - self._zero, 0.01 * self["gain"])
 
     def cost(self, prediction: np.ndarray, seen: Observation) -> float:
-        return pointwise.poisson_cost(prediction, seen.data, seen.status, self._zero) / self["gain"]
+        return (
+            pointwise.poisson_cost(prediction, seen.data, seen.weight, seen.clipped, self._zero)
+            / self["gain"]
+        )
 
-    def prox(self, point: np.ndarray, data: np.ndarray, step: float, out: np.ndarray) -> None:
-        pointwise.poisson_prox(point, data, self._zero, step / self["gain"], out)
+    def prox(self, point: np.ndarray, seen: Observation, step: float, out: np.ndarray) -> None:
+        pointwise.poisson_prox(point, seen.data, seen.weight, self._zero, step / self["gain"], out)
 
     def slope(self, prediction: np.ndarray, data: np.ndarray, smoothing: float) -> np.ndarray:
         variance = np.maximum(self["gain"] * (prediction - self._zero), smoothing)

@@ -1,64 +1,103 @@
-"""One plane of data, laid in the periodic grid on which it is sampled and solved."""
+"""Data with a weight for every pixel, laid in the periodic grid on which they are sampled and solved.
 
-from dataclasses import dataclass
+A weight multiplies its pixel's share of the negative log-likelihood. At 0 the pixel is unobserved, at 1 it is as
+the noise model says, and between them Gaussian noise has the variance σ²/weight.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ebdeblur.numerics.fourier import Grid, Shape
+from ebdeblur.numerics.fourier import Grid, Shape, corner
 from ebdeblur.numerics.kriging import bridge_rim, krige, smooth_fill
-from ebdeblur.numerics.pointwise import CLIPPED, OBSERVED, UNOBSERVED
 
 _LEEWAY = 8  # pixels of rim beyond the kernel's width, over which the scene joins its opposite edge
+_FAINT = 0.01  # a lower weight marks an outlier, whose variance must not speak for the frame
+_WEIGHT_SCALE = 6.0  # px over which weights are averaged: slow enough to leave a blur's spectrum as it is
 
 
 @dataclass(frozen=True)
 class Patch:
-    """A float32 plane, or part of one. NaN is unobserved; where `clipped`, the truth is at least the value."""
+    """One channel in float32, or a part of it. Values of weight 0 are NaN, so that none is used by mistake."""
 
     values: np.ndarray
-    clipped: np.ndarray | None = None
+    weight: np.ndarray | None = None  # None is 1 everywhere
+    clipped: np.ndarray | None = None  # where the truth is at least the value
     periodic: bool = False
+    spacing: tuple[float, ...] | None = None
+
+    @property
+    def empty(self) -> bool:
+        return self.weight is not None and not self.weight.any()
+
+    def weighted(self, weight: np.ndarray | None) -> "Patch":
+        """The same with its weights multiplied by these."""
+        if weight is None or (weight == 1).all():
+            return self
+        weight = weight.astype(np.float32) if self.weight is None else self.weight * weight
+        return replace(self, values=np.where(weight > 0, self.values, np.float32(np.nan)), weight=weight)
+
+    def __getitem__(self, part: tuple[slice, ...]) -> "Patch":
+        weight, clipped = (None if layer is None else layer[part] for layer in (self.weight, self.clipped))
+        return Patch(self.values[part], None, clipped, False, self.spacing).weighted(weight)
 
 
 @dataclass(frozen=True)
 class Observation:
-    """The frame is the top left corner of the grid. With open boundaries the rest is an unobserved rim."""
+    """The frame is the first corner of the grid. With open boundaries the rest is a rim of weight 0."""
 
     grid: Grid
     frame: Shape
     data: np.ndarray  # finite everywhere: what is unobserved holds a smooth guess
-    status: np.ndarray  # UNOBSERVED, OBSERVED or CLIPPED
-    count: int  # of OBSERVED pixels
+    weight: np.ndarray
+    clipped: np.ndarray
     level: float  # the mean of the frame
 
     @classmethod
-    def of(cls, patch: Patch, kernel_shape: tuple[int, ...]) -> "Observation":
-        rows, columns = frame = patch.values.shape
-        margin = (kernel_shape[0] - 1 + _LEEWAY, kernel_shape[1] - 1 + _LEEWAY)
-        grid = Grid(frame) if patch.periodic else Grid.around(frame, margin)
-        known = np.isfinite(patch.values)
-        status = np.full(grid.shape, UNOBSERVED, np.uint8)
-        status[:rows, :columns] = known
+    def of(cls, patch: Patch, kernel_shape: Shape) -> "Observation":
+        frame, margin = patch.values.shape, tuple(n - 1 + _LEEWAY for n in kernel_shape)
+        grid = Grid(frame, patch.spacing) if patch.periodic else Grid.around(frame, margin, patch.spacing)
+        weight, clipped = np.zeros(grid.shape, np.float32), np.zeros(grid.shape, bool)
+        weight[corner(frame)] = 1 if patch.weight is None else patch.weight
         if patch.clipped is not None:
-            status[:rows, :columns][patch.clipped & known] = CLIPPED
-        filled = smooth_fill(patch.values, known)
-        count = int(np.count_nonzero(status == OBSERVED))
-        return cls(grid, frame, bridge_rim(filled, grid.shape), status, count, float(filled.mean()))
+            clipped[corner(frame)] = patch.clipped & (weight[corner(frame)] > 0)
+        filled = patch.values if patch.weight is None else smooth_fill(patch.values, patch.weight > 0)
+        return cls(grid, frame, bridge_rim(filled, grid.shape), weight, clipped, float(filled.mean()))
+
+    @cached_property
+    def exact_weight(self) -> np.ndarray:
+        """The weight of the pixels that give a value, and 0 at those that give only a bound."""
+        return self.weight * ~self.clipped if self.clipped.any() else self.weight
+
+    @cached_property
+    def count(self) -> int:
+        """How many pixels give a value."""
+        return int(np.count_nonzero(self.exact_weight > 0))
+
+    @cached_property
+    def graded(self) -> bool:
+        return is_graded(self.weight)
+
+    @cached_property
+    def loudness(self) -> float:
+        """The mean variance of the observed pixels' noise, over the model's."""
+        return float(np.mean(1 / np.maximum(self.weight[self.weight > 0], _FAINT))) if self.graded else 1.0
 
     @property
     def whole(self) -> bool:
-        """Whether every pixel of the grid is observed, so that the data term is diagonal in Fourier."""
-        return self.count == self.grid.size
+        """Whether every pixel of the grid counts in full, so that the data term is diagonal in Fourier."""
+        return self.count == self.grid.size and not self.graded
 
     def crop(self, field: np.ndarray) -> np.ndarray:
-        return field[: self.frame[0], : self.frame[1]]
+        return field[corner(self.frame)]
 
     def completed(self, precision: np.ndarray, draw: np.ndarray | None = None) -> np.ndarray:
         """The data, with what is unobserved at its mean under a Gaussian of this spectral precision.
 
         Given a `draw` of that Gaussian, it is a sample of the conditional law instead of its mean.
         """
-        unknown = self.status == UNOBSERVED
+        unknown = self.weight == 0
         if not unknown.any():
             return self.data.copy()
         field = self.data.copy()
@@ -66,3 +105,18 @@ class Observation:
             field -= bridge_rim(smooth_fill(self.crop(draw), ~self.crop(unknown)), self.grid.shape)
         krige(field, unknown, self.frame, self.grid, precision)
         return field if draw is None else field + draw
+
+
+def is_graded(weight: np.ndarray | None) -> bool:
+    """Whether any weight lies strictly between 0 and 1."""
+    return weight is not None and bool(((weight > 0) & (weight < 1)).any())
+
+
+def local_mean(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """A smooth mean over the known pixels nearby, and 1 far from any."""
+    from scipy.ndimage import gaussian_filter
+
+    total, count = (
+        gaussian_filter(np.where(known, part, np.float32(0)), _WEIGHT_SCALE) for part in (values, 1)
+    )
+    return np.divide(total, count, out=np.ones_like(total), where=count > 0).astype(np.float32)

@@ -1,11 +1,13 @@
 """Orthonormal real FFTs in float32, and the geometry of a frame inside a grid of a fast size."""
 
-from functools import cached_property
+import math
+from collections.abc import Sequence
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.fft
 
-Shape = tuple[int, int]
+Shape = tuple[int, ...]
 
 # SciPy allocates the output of every transform. Once glibc has freed a block this large, it recycles smaller
 # ones instead of mapping fresh pages each time, which saves a tenth of a run. The block is never touched.
@@ -13,30 +15,37 @@ np.empty(30 << 20, np.uint8)
 
 
 class Grid:
-    """A periodic grid and its half spectrum."""
+    """A periodic grid of any rank, and its half spectrum. Transforms run over the last axes of a field."""
 
-    def __init__(self, shape: Shape) -> None:
-        self.shape = (int(shape[0]), int(shape[1]))
-        self.size = self.shape[0] * self.shape[1]
-        self.half_shape = (self.shape[0], self.shape[1] // 2 + 1)
-        self.fy = scipy.fft.fftfreq(self.shape[0])[:, None]  # cycles per pixel, down the rows
-        self.fx = scipy.fft.rfftfreq(self.shape[1])[None, :]
+    def __init__(self, shape: Sequence[int], spacing: Sequence[float] | None = None) -> None:
+        """`spacing` is the distance between samples along each axis, by which differences are divided."""
+        self.shape = tuple(int(length) for length in shape)
+        self.rank, self.size = len(self.shape), math.prod(self.shape)
+        self.spacing = (1.0,) * self.rank if spacing is None else tuple(map(float, spacing))
+        if len(self.spacing) != self.rank:
+            raise ValueError(f"a grid of shape {self.shape} needs {self.rank} spacings, not {self.spacing}")
+        self.half_shape = (*self.shape[:-1], self.shape[-1] // 2 + 1)
+        # In cycles per sample, each shaped to broadcast along its own axis.
+        self.frequencies = np.ix_(
+            *map(scipy.fft.fftfreq, self.shape[:-1]), scipy.fft.rfftfreq(self.shape[-1])
+        )
+        self._axes = tuple(range(-self.rank, 0))
 
     @classmethod
-    def around(cls, frame: Shape, margin: Shape) -> "Grid":
-        """The smallest fast grid that holds the frame, in its top left corner, and this much rim."""
-        rows, columns = (
-            scipy.fft.next_fast_len(n + m, real=True) for n, m in zip(frame, margin, strict=True)
+    def around(cls, frame: Shape, margin: Shape, spacing: Sequence[float] | None = None) -> "Grid":
+        """The smallest fast grid that holds the frame, in its first corner, and this much rim."""
+        return cls(
+            [scipy.fft.next_fast_len(n + m, real=True) for n, m in zip(frame, margin, strict=True)], spacing
         )
-        return cls((rows, columns))
 
     def forward(self, field: np.ndarray) -> np.ndarray:
-        return scipy.fft.rfft2(field, norm="ortho")
+        return scipy.fft.rfftn(field, axes=self._axes, norm="ortho")
 
     def inverse(self, spectrum: np.ndarray, destroy: bool = False) -> np.ndarray:
         """With `destroy`, the spectrum serves as scratch space, which saves a copy of it."""
-        columns = scipy.fft.ifft(spectrum, axis=-2, norm="ortho", overwrite_x=destroy)
-        return scipy.fft.irfft(columns, self.shape[1], axis=-1, norm="ortho")
+        for axis in self._axes[:-1]:
+            spectrum, destroy = scipy.fft.ifft(spectrum, axis=axis, norm="ortho", overwrite_x=destroy), True
+        return scipy.fft.irfft(spectrum, self.shape[-1], norm="ortho")
 
     def filter(self, field: np.ndarray, response: np.ndarray) -> np.ndarray:
         spectrum = self.forward(field)
@@ -46,32 +55,54 @@ class Grid:
     @cached_property
     def multiplicity(self) -> np.ndarray:
         """How many times each column of the half spectrum stands in the whole one."""
-        return np.where((self.fx[0] == 0) | (self.fx[0] == 0.5), 1, 2).astype(np.float32)
+        return np.where(self.frequencies[-1].ravel() % 0.5 == 0, 1, 2).astype(np.float32)
+
+    @cached_property
+    def mirror(self) -> np.ndarray:
+        """For each row of the half spectrum, all axes but the last flattened, the row of the opposite frequency."""
+        rows = np.arange(self.size // self.shape[-1]).reshape(self.shape[:-1])
+        return np.ravel(rows[np.ix_(*(-np.arange(length) for length in rows.shape))])
 
     @cached_property
     def laplacian(self) -> np.ndarray:
         """L, the spectrum of ∇ᵀ∇."""
-        return laplacian(self.fy, self.fx)
+        return laplacian(*self.frequencies, spacing=self.spacing)
 
     def transfer(self, kernel: np.ndarray) -> np.ndarray:
-        """H of a convolution whose centre is index n // 2. A kernel larger than the grid wraps around."""
-        rows, columns = self._wrapped(kernel.shape)
-        strip = np.zeros((kernel.shape[0], self.shape[1]), np.float32)
-        np.add.at(strip.T, columns, kernel.T.astype(np.float32))
-        spectrum = np.zeros(self.half_shape, np.complex64)
-        for row, line in zip(rows, scipy.fft.rfft(strip), strict=True):
-            spectrum[row] += line
-        return scipy.fft.fft(spectrum, axis=0, overwrite_x=True)
+        """H of a convolution whose centre is index n // 2. A kernel larger than the grid wraps around.
 
-    def transfer_adjoint(self, spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        Each axis is padded only when its turn comes, so a small kernel costs one pass over the grid.
+        """
+        spectrum = kernel.astype(np.float32)
+        for axis, places in reversed(self._wrapped(kernel.shape)):
+            shape = list(spectrum.shape)
+            shape[axis] = self.shape[axis]
+            padded = np.zeros(shape, spectrum.dtype)
+            for place, line in zip(places, np.moveaxis(spectrum, axis, 0), strict=True):
+                np.moveaxis(padded, axis, 0)[place] += line
+            spectrum = (scipy.fft.rfft if axis == -1 else scipy.fft.fft)(padded, axis=axis, overwrite_x=True)
+        return spectrum
+
+    def transfer_adjoint(self, spectrum: np.ndarray, shape: Shape) -> np.ndarray:
         """The array c such that Σ c·k = Σ Re(conj(transfer(k))·spectrum) over the whole spectrum, for all k."""
-        rows, columns = self._wrapped(shape)
-        strip = scipy.fft.ifft(spectrum, axis=0, norm="forward")[rows]
-        return scipy.fft.irfft(strip, self.shape[1], norm="forward")[:, columns]
+        for axis, places in self._wrapped(shape):
+            invert = scipy.fft.irfft if axis == -1 else scipy.fft.ifft
+            spectrum = invert(spectrum, self.shape[axis], axis, norm="forward").take(places, axis)
+        return spectrum
 
-    def _wrapped(self, shape: tuple[int, ...]) -> list[np.ndarray]:
-        return [(np.arange(n) - n // 2) % period for n, period in zip(shape, self.shape, strict=True)]
+    def _wrapped(self, shape: Shape) -> list[tuple[int, np.ndarray]]:
+        """Each axis, and where on it a kernel's samples lie."""
+        return [
+            (axis, (np.arange(n) - n // 2) % self.shape[axis])
+            for axis, n in zip(self._axes, shape, strict=True)
+        ]
 
 
-def laplacian(fy: np.ndarray, fx: np.ndarray) -> np.ndarray:
-    return (4 * np.sin(np.pi * fy) ** 2).astype(np.float32) + (4 * np.sin(np.pi * fx) ** 2).astype(np.float32)
+def corner(shape: Shape) -> tuple[slice, ...]:
+    """Where a frame of this shape lies in its grid."""
+    return tuple(map(slice, shape))
+
+
+def laplacian(*frequencies: np.ndarray, spacing: Sequence[float] | None = None) -> np.ndarray:
+    steps = zip(frequencies, spacing or (1.0,) * len(frequencies), strict=True)
+    return reduce(np.add, [(4 / step**2 * np.sin(np.pi * f) ** 2).astype(np.float32) for f, step in steps])

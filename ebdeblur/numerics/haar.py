@@ -100,9 +100,8 @@ def band_gains(shape: Shape, levels: int) -> np.ndarray:
     grid = Grid(shape)
     smooth = [np.ones(grid.half_shape)]
     for level in range(levels):
-        smooth.append(
-            smooth[-1] * (np.cos(np.pi * 2**level * grid.fy) * np.cos(np.pi * 2**level * grid.fx)) ** 2
-        )
+        down, across = (np.cos(np.pi * 2**level * f) for f in grid.frequencies)
+        smooth.append(smooth[-1] * (down * across) ** 2)
     return np.array([smooth[-1], *-np.diff(smooth, axis=0)], float32)
 
 

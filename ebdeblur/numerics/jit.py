@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -23,6 +25,26 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def rowwise(function: F) -> F:
+    """A kernel on 2-D arrays that takes any higher rank as a flat view of its rows, and so compiles once.
+
+    Sums then run in float32 within a row, where they vectorise, and in float64 across rows.
+    """
+    compiled = kernel(function)
+
+    @wraps(function)
+    def on_rows(*arguments: Any) -> Any:
+        return compiled(*(_rows(each) if getattr(each, "ndim", 0) > 2 else each for each in arguments))
+
+    return cast(F, on_rows)
+
+
+def _rows(array: np.ndarray) -> np.ndarray:
+    if not array.flags.c_contiguous:  # the kernel would write to a copy
+        raise ValueError("a kernel needs contiguous arrays")
+    return array.reshape(-1, array.shape[-1])
 
 
 def inline(function: F) -> F:

@@ -1,9 +1,12 @@
 """Fill the rim and the holes of a frame with their mean under a stationary Gaussian model."""
 
+from functools import reduce
+from itertools import product
+
 import numpy as np
 import scipy.fft
 
-from ebdeblur.numerics.fourier import Grid, Shape
+from ebdeblur.numerics.fourier import Grid, Shape, corner
 from ebdeblur.numerics.jit import kernel
 
 _MOST_ITERATIONS = 60
@@ -15,25 +18,27 @@ def smooth_fill(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Fill what is not known from ever coarser averages of what is."""
     if known.all() or not known.any():
         return np.where(known, values, np.float32(0))
-    rows, columns = values.shape
     total, count = (_halved(np.where(known, part, np.float32(0))) for part in (values, np.float32(1)))
     coarse = smooth_fill(total / np.maximum(count, 1), count > 0)
-    return np.where(known, values, coarse.repeat(2, 0).repeat(2, 1)[:rows, :columns])
+    for axis in range(values.ndim):
+        coarse = coarse.repeat(2, axis)
+    return np.where(known, values, coarse[corner(values.shape)])
 
 
 def _halved(field: np.ndarray) -> np.ndarray:
     field = np.pad(field, [(0, n % 2) for n in field.shape])
-    return field[::2, ::2] + field[1::2, ::2] + field[::2, 1::2] + field[1::2, 1::2]
+    phases = product((slice(0, None, 2), slice(1, None, 2)), repeat=field.ndim)
+    return reduce(np.add, (field[phase[::-1]] for phase in phases))
 
 
 def bridge_rim(frame: np.ndarray, shape: Shape) -> np.ndarray:
     """Extend a frame to this shape with straight lines from each edge to the opposite one."""
-    rows, columns = frame.shape
     field = np.empty(shape, np.float32)
-    field[:rows, :columns] = frame
-    for view, filled in ((field[:rows].T, columns), (field, rows)):
-        ramp = np.linspace(0, 1, len(view) - filled + 2, dtype=np.float32)[1:-1, None]
-        view[filled:] = (1 - ramp) * view[filled - 1] + ramp * view[0]
+    field[corner(frame.shape)] = frame
+    for axis, filled in reversed(list(enumerate(frame.shape))):
+        view = np.moveaxis(field[corner(frame.shape[:axis])], axis, -1)
+        ramp = np.linspace(0, 1, shape[axis] - filled + 2, dtype=np.float32)[1:-1]
+        view[..., filled:] = (1 - ramp) * view[..., filled - 1, None] + ramp * view[..., :1]
     return field
 
 
@@ -43,18 +48,17 @@ def krige(field: np.ndarray, unknown: np.ndarray, frame: Shape, grid: Grid, prec
     Along each strip of the rim the problem splits by frequency into Toeplitz systems. Their exact solution
     is the preconditioner, so that a handful of iterations do what would otherwise take hundreds.
     """
-    rows, columns = frame
-    holes = unknown[:rows, :columns]
-    has_holes = bool(holes.any())
+    inside = corner(frame)
+    has_holes = bool(unknown[inside].any())
     impulse = grid.inverse(precision.astype(np.complex64)) / np.sqrt(np.float32(grid.size))
-    below, beside = _Strip(impulse, rows), _Strip(impulse.T, columns)
+    strips = [_Strip(impulse, axis, n) for axis, n in enumerate(frame) if n < grid.shape[axis]]
 
     def precondition(residual: np.ndarray) -> np.ndarray:
         step = np.zeros_like(residual)
         if has_holes:
-            step[:rows, :columns] = residual[:rows, :columns] / impulse[0, 0]
-        below.add_solution(residual, step)
-        beside.add_solution(residual.T, step.T)
+            step[inside] = residual[inside] / impulse.flat[0]
+        for strip in strips:
+            strip.add_solution(residual, step)
         return step
 
     residual = -grid.filter(field, precision) * unknown
@@ -79,18 +83,22 @@ def krige(field: np.ndarray, unknown: np.ndarray, frame: Shape, grid: Grid, prec
 
 
 class _Strip:
-    """The rows from `first` on, across the whole width."""
+    """The rim from index `first` on along one axis, across the whole of the others."""
 
-    def __init__(self, impulse: np.ndarray, first: int) -> None:
-        self._first = first
-        self._lags = scipy.fft.rfft(impulse[: len(impulse) - first].astype(float)).T.copy()
-        if self._lags.size:
-            self._lags[:, 0] += _RIDGE * np.abs(self._lags[:, 0]).max()
+    def __init__(self, impulse: np.ndarray, axis: int, first: int) -> None:
+        self._axis, self._first, self._others = axis, first, tuple(range(1, impulse.ndim))
+        lags = self._transformed(np.moveaxis(impulse, axis, 0)[:-first])
+        self._lags = lags.reshape(len(lags), -1).T.copy()
+        self._lags[:, 0] += _RIDGE * np.abs(self._lags[:, 0]).max()
 
     def add_solution(self, residual: np.ndarray, step: np.ndarray) -> None:
-        if self._lags.size:
-            sides = scipy.fft.rfft(residual[self._first :].astype(float)).T.copy()
-            step[self._first :] += scipy.fft.irfft(solve_toeplitz(self._lags, sides).T, residual.shape[1])
+        residual, step = (np.moveaxis(field, self._axis, 0)[self._first :] for field in (residual, step))
+        sides = self._transformed(residual)
+        solutions = solve_toeplitz(self._lags, sides.reshape(len(sides), -1).T.copy())
+        step += scipy.fft.irfftn(solutions.T.reshape(sides.shape), step.shape[1:], self._others)
+
+    def _transformed(self, lines: np.ndarray) -> np.ndarray:
+        return scipy.fft.rfftn(lines.astype(float), axes=self._others)
 
 
 @kernel

@@ -12,7 +12,7 @@ needs only the moments, and the inverse FFT makes the pixels Gaussian.
 import numpy as np
 from numpy import complex64, float32, int32, uint32
 
-from ebdeblur.numerics.jit import inline, kernel
+from ebdeblur.numerics.jit import inline, kernel, rowwise
 
 _PER_BYTE_SUM = float32(1 / np.sqrt((256**2 - 1) / 3))
 _HALF_ROOT = float32(np.sqrt(0.5))
@@ -52,27 +52,27 @@ def _white(key: int, index: int, multiplicity: float32) -> complex64:
 
 
 @inline
-def _make_hermitian(spectrum: np.ndarray, multiplicity: np.ndarray) -> None:
+def _make_hermitian(spectrum: np.ndarray, multiplicity: np.ndarray, mirror: np.ndarray) -> None:
     rows, columns = spectrum.shape
     for j in (0, columns - 1):
         if multiplicity[j] == 1:
-            for i in range(rows // 2 + 1):
-                mean = (spectrum[i, j] + np.conj(spectrum[(rows - i) % rows, j])) / 2
-                spectrum[i, j], spectrum[(rows - i) % rows, j] = mean, np.conj(mean)
+            for i in range(rows):
+                mean = (spectrum[i, j] + np.conj(spectrum[mirror[i], j])) / 2
+                spectrum[i, j], spectrum[mirror[i], j] = mean, np.conj(mean)
 
 
-@kernel
-def white_spectrum(key: int, multiplicity: np.ndarray, out: np.ndarray) -> None:
+@rowwise
+def white_spectrum(key: int, multiplicity: np.ndarray, mirror: np.ndarray, out: np.ndarray) -> None:
     """The orthonormal half spectrum of white noise of unit variance."""
     rows, columns = out.shape
     for i in range(rows):
         row = out[i]
         for j in range(columns):
             row[j] = _white(key, i * columns + j, multiplicity[j])
-    _make_hermitian(out, multiplicity)
+    _make_hermitian(out, multiplicity, mirror)
 
 
-@kernel
+@rowwise
 def unwhiten(
     whitened: np.ndarray,
     transfer: np.ndarray,
@@ -93,7 +93,7 @@ def unwhiten(
             x[j] = _times(spread, xi[j] + _times(w * spread, np.conj(h[j]) * t[j]))
 
 
-@kernel
+@rowwise
 def swap_data(
     whitened: np.ndarray,
     transfer: np.ndarray,
@@ -114,7 +114,7 @@ def swap_data(
             t[j] = new[j]
 
 
-@kernel
+@rowwise
 def langevin_step(
     whitened: np.ndarray,
     transfer: np.ndarray,
@@ -125,6 +125,7 @@ def langevin_step(
     stiffnesses: np.ndarray,
     force: np.ndarray,
     multiplicity: np.ndarray,
+    mirror: np.ndarray,
     step: float,
     old_key: int,
     key: int,
@@ -153,7 +154,7 @@ def langevin_step(
             xi[j] += _times(
                 amplitude, _white(old_key, index, multiplicity[j]) + _white(key, index, multiplicity[j])
             )
-    _make_hermitian(whitened, multiplicity)
+    _make_hermitian(whitened, multiplicity, mirror)
     return misfit
 
 

@@ -1,89 +1,101 @@
-"""Element-by-element kernels on 2-D arrays: likelihoods, shrinkage and the solvers' Fourier step."""
+"""Element-by-element kernels for any rank: likelihoods, shrinkage and the solvers' Fourier step."""
 
 import numpy as np
 from numpy import complex64, float32
 
-from ebdeblur.numerics.jit import inline, kernel
-
-UNOBSERVED, OBSERVED, CLIPPED = 0, 1, 2
-"""What is known of a pixel: nothing, its value, or that it is at least its value."""
+from ebdeblur.numerics.jit import inline, kernel, rowwise
 
 _TINY = float32(1e-30)
 
 
 @inline
-def _counts(status: int, prediction: float32, datum: float32) -> np.bool_:
-    return (status == OBSERVED) | ((status == CLIPPED) & (prediction < datum))
+def _binding(weight: float32, clipped: bool, prediction: float32, datum: float32) -> float32:
+    """A clipped pixel has no say once the prediction is as bright."""
+    return float32(0) if clipped & (prediction >= datum) else weight
 
 
-@kernel
-def complete(prediction: np.ndarray, data: np.ndarray, status: np.ndarray) -> None:
-    """Overwrite the prediction with the data wherever they bind it."""
+@rowwise
+def complete(prediction: np.ndarray, data: np.ndarray, weight: np.ndarray, clipped: np.ndarray) -> None:
+    """Overwrite the prediction with the data wherever they bind it in full."""
     for i in range(data.shape[0]):
-        p, y, s = prediction[i], data[i], status[i]
+        p, y, w, c = prediction[i], data[i], weight[i], clipped[i]
         for j in range(y.size):
-            p[j] = y[j] if _counts(s[j], p[j], y[j]) else p[j]
+            p[j] = y[j] if _binding(w[j], c[j], p[j], y[j]) == 1 else p[j]
 
 
-@kernel
-def power_cost(prediction: np.ndarray, data: np.ndarray, status: np.ndarray, squared: bool) -> float:
-    """Σ|prediction − data|, or the sum of the squares."""
+@rowwise
+def power_cost(
+    prediction: np.ndarray, data: np.ndarray, weight: np.ndarray, clipped: np.ndarray, squared: bool
+) -> float:
+    """Σ weight·|prediction − data|, or the same of the squares."""
     total = 0.0
     for i in range(data.shape[0]):
-        p, y, s = prediction[i], data[i], status[i]
+        p, y, w, c = prediction[i], data[i], weight[i], clipped[i]
         row = float32(0)
         for j in range(y.size):
-            error = abs(p[j] - y[j]) if _counts(s[j], p[j], y[j]) else float32(0)
-            row += error * error if squared else error
+            error = abs(p[j] - y[j])
+            row += _binding(w[j], c[j], p[j], y[j]) * (error * error if squared else error)
         total += float(row)
     return total
 
 
-@kernel
-def poisson_cost(prediction: np.ndarray, data: np.ndarray, status: np.ndarray, zero: float) -> float:
-    """The Kullback-Leibler divergence between data and prediction, both measured from `zero`."""
+@rowwise
+def poisson_cost(
+    prediction: np.ndarray, data: np.ndarray, weight: np.ndarray, clipped: np.ndarray, zero: float
+) -> float:
+    """The weighted Kullback-Leibler divergence between data and prediction, both measured from `zero`."""
     total = 0.0
     for i in range(data.shape[0]):
         for j in range(data.shape[1]):
-            if _counts(status[i, j], prediction[i, j], data[i, j]):
+            share = _binding(weight[i, j], clipped[i, j], prediction[i, j], data[i, j])
+            if share > 0:
                 count = max(data[i, j] - zero, 0.0)
                 mean = max(prediction[i, j] - zero, 1e-3 * count + _TINY)
-                total += mean - count + count * np.log(count / mean + _TINY)
+                total += share * (mean - count + count * np.log(count / mean + _TINY))
     return total
 
 
-@kernel
-def gaussian_prox(point: np.ndarray, data: np.ndarray, share: float, out: np.ndarray) -> None:
-    """Move this share of the way to the data."""
-    pull = float32(share)
+@rowwise
+def gaussian_prox(
+    point: np.ndarray, data: np.ndarray, weight: np.ndarray, step: float, out: np.ndarray
+) -> None:
+    """The prox of step·weight·(v − data)²/2."""
+    gain, full = float32(step), float32(step / (step + 1))
     for i in range(data.shape[0]):
-        p, y, z = point[i], data[i], out[i]
+        p, y, w, z = point[i], data[i], weight[i], out[i]
         for j in range(y.size):
-            z[j] = p[j] + pull * (y[j] - p[j])
+            share = full if w[j] == 1 else gain * w[j] / (gain * w[j] + float32(1))
+            z[j] = p[j] + share * (y[j] - p[j])
 
 
-@kernel
-def laplace_prox(point: np.ndarray, data: np.ndarray, reach: float, out: np.ndarray) -> None:
-    """Move towards the data by at most `reach`."""
-    most = float32(reach)
+@rowwise
+def laplace_prox(
+    point: np.ndarray, data: np.ndarray, weight: np.ndarray, step: float, out: np.ndarray
+) -> None:
+    """Move towards the data by at most step·weight."""
+    reach = float32(step)
     for i in range(data.shape[0]):
-        p, y, z = point[i], data[i], out[i]
+        p, y, w, z = point[i], data[i], weight[i], out[i]
         for j in range(y.size):
-            z[j] = p[j] + min(max(y[j] - p[j], -most), most)
+            z[j] = p[j] + min(max(y[j] - p[j], -reach * w[j]), reach * w[j])
 
 
-@kernel
-def poisson_prox(point: np.ndarray, data: np.ndarray, zero: float, weight: float, out: np.ndarray) -> None:
-    """The prox of `weight` times `poisson_cost`: the positive root of a quadratic."""
-    origin, w = float32(zero), float32(weight)
+@rowwise
+def poisson_prox(
+    point: np.ndarray, data: np.ndarray, weight: np.ndarray, zero: float, step: float, out: np.ndarray
+) -> None:
+    """The prox of `step` times `poisson_cost`: the positive root of a quadratic."""
+    origin, gain = float32(zero), float32(step)
     for i in range(data.shape[0]):
-        p, y, z = point[i], data[i], out[i]
+        p, y, w, z = point[i], data[i], weight[i], out[i]
         for j in range(y.size):
-            half = float32(0.5) * (p[j] - origin - w)
-            z[j] = origin + half + np.sqrt(half * half + w * max(y[j] - origin, float32(0)))
+            pull = gain * w[j]
+            half = float32(0.5) * (p[j] - origin - pull)
+            root = origin + half + np.sqrt(half * half + pull * max(y[j] - origin, float32(0)))
+            z[j] = root if pull > 0 else p[j]
 
 
-@kernel
+@rowwise
 def relax(state: np.ndarray, previous: np.ndarray, image: np.ndarray, relaxation: float) -> float:
     """The Douglas-Rachford move, state += relaxation·(image − previous). Returns ‖image − previous‖²."""
     factor, total = float32(relaxation), 0.0
@@ -98,19 +110,23 @@ def relax(state: np.ndarray, previous: np.ndarray, image: np.ndarray, relaxation
     return total
 
 
-@kernel
+@rowwise
 def reflect(
-    state: np.ndarray, proximal: np.ndarray, data: np.ndarray, status: np.ndarray, out: np.ndarray
+    state: np.ndarray,
+    proximal: np.ndarray,
+    data: np.ndarray,
+    clipped: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Undo the prox where the data do not bind, then out = 2·proximal − state."""
+    """Undo the prox where a clipped pixel does not bind, then out = 2·proximal − state."""
     for i in range(data.shape[0]):
-        s, z, y, known, t = state[i], proximal[i], data[i], status[i], out[i]
+        s, z, y, c, t = state[i], proximal[i], data[i], clipped[i], out[i]
         for j in range(y.size):
-            z[j] = z[j] if _counts(known[j], s[j], y[j]) else s[j]
+            z[j] = s[j] if c[j] & (s[j] >= y[j]) else z[j]
             t[j] = float32(2) * z[j] - s[j]
 
 
-@kernel
+@rowwise
 def absolute_split(
     image: np.ndarray, state: np.ndarray, threshold: float, relaxation: float
 ) -> tuple[float, float]:
@@ -175,7 +191,7 @@ def _kept_share(state: np.ndarray, i: int, cut: float32, kept: np.ndarray) -> fl
     return total
 
 
-@kernel
+@rowwise
 def smooth_absolute(
     values: np.ndarray, theta: float, smoothing: float, slope: np.ndarray
 ) -> tuple[float, float]:
@@ -196,7 +212,7 @@ def smooth_absolute(
     return energy, statistic
 
 
-@kernel
+@rowwise
 def nesterov(
     ahead: np.ndarray, last: np.ndarray, plus: np.ndarray, minus: np.ndarray, step: float, momentum: float
 ) -> None:
@@ -214,7 +230,7 @@ def _times(factor: float32, z: complex64) -> complex64:
     return complex64(complex(factor * z.real, factor * z.imag))
 
 
-@kernel
+@rowwise
 def fourier_step(
     pull: np.ndarray,
     target: np.ndarray,
@@ -245,7 +261,7 @@ def fourier_step(
     return cost / 2
 
 
-@kernel
+@rowwise
 def add_product(total: np.ndarray, factor: np.ndarray, spectrum: np.ndarray) -> None:
     """total += factor·spectrum, for a real factor."""
     for i in range(total.shape[0]):
@@ -254,7 +270,7 @@ def add_product(total: np.ndarray, factor: np.ndarray, spectrum: np.ndarray) -> 
             t[j] += _times(f[j], s[j])
 
 
-@kernel
+@rowwise
 def remember(last: np.ndarray, new: np.ndarray, weights: np.ndarray, multiplicity: np.ndarray) -> float:
     """Copy `new` over `last`, and return the weighted squared distance between them."""
     total = 0.0

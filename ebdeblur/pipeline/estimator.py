@@ -18,11 +18,13 @@ from ebdeblur.pipeline.diagnosis import diagnose
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.request import Request
 from ebdeblur.scene.group import Group
-from ebdeblur.scene.trust.spikes import trusted_values, without_spikes
+from ebdeblur.scene.trust.spikes import spike_verdict
+from ebdeblur.scene.trust.verdict import product
 from ebdeblur.scene.windows import WindowPicker, halves, typical_part
 from ebdeblur.settings import usable_cores
-from ebdeblur.survey.first_look import Survey, SurveyWindows, survey
+from ebdeblur.survey.first_look import Survey, survey
 from ebdeblur.survey.noise.photons import calibrate
+from ebdeblur.survey.windows import SurveyWindows, levelled
 
 _SURVEY_SIDE, _SURVEY_PIXELS = 512, 1 << 20
 _WINDOWS = 4.6  # four, or the whole of a picture of about their area
@@ -61,7 +63,7 @@ class ModelEstimator:
             table = table * group.scale * group.space.jpeg_gains[channel]
         overview = whole_view and windows[0].values.shape != group.frame
         return SurveyWindows(
-            windows=[trusted_values(window) for window in windows],
+            windows=[levelled(window) for window in windows],
             periodic=windows[0].periodic,
             quantum=0.0 if group.pixels.dtype.kind == "f" else group.scale,
             jpeg_table=table,
@@ -71,10 +73,12 @@ class ModelEstimator:
 
     def _fit_channel(self, model: Model, channel: int, number: int) -> Estimate:
         settings, asked = self.request.settings, model
-        model, patches = self._surveyed(asked, channel)
+        model, patches = self._surveyed(asked, channel, number)
         if not model.free:
             self._diagnose(asked, Estimate(model), channel)
             return Estimate(model)
+
+        self.journal.used.update(self.request.method.reads(model, settings))
 
         def record(row: dict[str, Any]) -> None:
             self.journal.record(number, row, model, self.group.scale)
@@ -87,7 +91,7 @@ class ModelEstimator:
         model = estimate.model.credited("spectrum", self._diagnose(asked, estimate, channel))
         return replace(estimate, model=replace(model, blur=model.blur.canonical()))
 
-    def _surveyed(self, asked: Model, channel: int) -> tuple[Model, list[Patch]]:
+    def _surveyed(self, asked: Model, channel: int, number: int) -> tuple[Model, list[Patch]]:
         """The model with a value for every key of its blur and noise, and the patches to go on with."""
         if not (asked.blur.unknown or asked.noise.free):
             return asked, self._patches(asked, channel)
@@ -103,7 +107,10 @@ class ModelEstimator:
                 f"the spectrum suggests {model.blur.summary()}, but undoing that would take more contrast than "
                 f"the picture has, so no blur is undone; --blur {model.blur.family} insists"
             )
-            return self._surveyed(replace(asked, blur=NoBlur()), channel)
+            self.journal.blur_rules[number] = "too little contrast"
+            return self._surveyed(replace(asked, blur=NoBlur()), channel, number)
+        if found.rule:
+            self.journal.blur_rules[number] = found.rule
         self.journal.note(*found.notes)
         self.journal.warn(*found.warnings)
         return model, patches
@@ -120,6 +127,7 @@ class ModelEstimator:
         if not noise.free:
             return noise
         if key is None:
+            self.journal.used.add("window")
             return calibrate(noise, patches, found.sigma, found.white)
         start, low, high = map(noise.spread_for, (found.sigma, *found.sigma_bounds))
         noise = noise.guess(**{key: start})
@@ -136,7 +144,9 @@ class ModelEstimator:
 
     def _patches(self, model: Model, channel: int) -> list[Patch]:
         kernel = model.blur.kernel()
-        return [without_spikes(patch, kernel) or patch for patch in self._windows(model, channel)]
+        return [
+            patch.weighted(product([spike_verdict(patch, kernel)])) for patch in self._windows(model, channel)
+        ]
 
     def _windows(self, model: Model, channel: int) -> list[Patch]:
         given = self.request.settings.window

@@ -13,6 +13,8 @@ class Journal:
         self.warnings: list[str] = []  # the result may be wrong
         self.notes: list[str] = []  # something was assumed or changed on the user's behalf
         self.subject = ""  # put before each message
+        self.blur_rules: dict[int, str] = {}  # by the channel whose blur `auto` chose
+        self.used: set[str] = set()  # the settings that a stage has acted on
         self.trace = Trace()
         self.progress: Progress = progress or (lambda stage, done, total: None)
         self._counts: Counter[tuple[int, str]] = Counter()

@@ -14,6 +14,12 @@ from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.estimate.variational.point_sources import estimate_sparse, find_sources, refuse_sparse
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation
+from ebdeblur.pipeline.idle_options import (
+    read_by_root_search,
+    read_by_sapg,
+    read_by_sugar,
+    read_by_variational_bayes,
+)
 from ebdeblur.sample.uncertainty import posterior_variance
 from ebdeblur.settings import Settings
 from ebdeblur.solve.minimise import Solver, minimise
@@ -52,6 +58,7 @@ class Method:
     """To add a method: list it in `METHODS` and in `settings.CHOICES`."""
 
     estimate: Callable[[Task], Estimate]
+    reads: Callable[[Model, Settings], list[str]]  # the settings that `estimate` acts on
     restore: Callable[[Observation, Model, Settings, np.random.Generator, Executor | None], Restored] = (
         restore_by_map
     )
@@ -61,9 +68,11 @@ class Method:
 
 
 METHODS = {
-    "sapg": Method(maximise_marginal_likelihood, refines=("blur", "noise")),
-    "sugar": Method(minimise_risk, refuse=refuse_sugar),
-    "discrepancy": Method(match_discrepancy, refuse=refuse_discrepancy),
-    "hierarchical": Method(maximise_joint_posterior, refuse=refuse_hierarchical),
-    "variational": Method(estimate_sparse, restore_by_variational_mean, ("noise",), refuse_sparse),
+    "sapg": Method(maximise_marginal_likelihood, read_by_sapg, refines=("blur", "noise")),
+    "sugar": Method(minimise_risk, read_by_sugar, refuse=refuse_sugar),
+    "discrepancy": Method(match_discrepancy, read_by_root_search, refuse=refuse_discrepancy),
+    "hierarchical": Method(maximise_joint_posterior, read_by_root_search, refuse=refuse_hierarchical),
+    "variational": Method(
+        estimate_sparse, read_by_variational_bayes, restore_by_variational_mean, ("noise",), refuse_sparse
+    ),
 }

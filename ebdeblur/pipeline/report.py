@@ -48,12 +48,21 @@ def build_report(
         "channels": channels,
         **{part: merged([getattr(model, part).describe() for model in models]) for part in PARTS},
         "source": merged(sources),
+        **merged(
+            [{"blur_rule": rule} for rule in _rules(journal, len(models))] if journal.blur_rules else []
+        ),
         "standard_error": merged(_shared_blur_errors(estimates)),
         "converged": solved and all(estimate.converged for estimate in estimates),
         "warnings": journal.warnings,
         "notes": journal.notes,
         "settings": {"method": request.method_name, **_shown(request.settings)},
     }
+
+
+def _rules(journal: Journal, channels: int) -> list[str | None]:
+    """The colours of a picture share the blur, and so the rule, of one of them."""
+    rules = journal.blur_rules
+    return [rules.get(channel) for channel in range(channels)] if len(rules) > 1 else list(rules.values())
 
 
 def _shared_blur_errors(estimates: list[Estimate]) -> list[dict[str, float]]:

@@ -29,6 +29,7 @@ class Request:
     models: list[Model]
     method_name: str
     notes: list[str]
+    given: Settings  # before any default was settled
 
     @property
     def method(self) -> Method:
@@ -60,10 +61,11 @@ def check(settings: Settings) -> Request:
             _reusing(models[index % len(models)], stored[index % len(stored)], settings)
             for index in range(max(len(models), len(stored)))
         ]
+    given = settings
     if settings.refine is None:
         noise, prior = models[0].noise, models[0].prior
         settings = replace(settings, refine=noise.REFINED and not (prior.given or prior.POINT_SOURCES))
-    request = Request(settings, models, settings.method or models[0].prior.METHODS[0], list(notes))
+    request = Request(settings, models, settings.method or models[0].prior.METHODS[0], list(notes), given)
     reason = _conflict(request, models[0])
     if reason:
         raise UsageError(reason)
@@ -113,11 +115,13 @@ def _conflict(request: Request, model: Model) -> str | None:
     earlier = (settings.params or {}).get("settings", {})
     if isinstance(earlier, Mapping) and earlier.get("linear", settings.linear) != settings.linear:
         return "--linear must be as in the run that wrote --params, whose estimates depend on it"
+    if reason := request.method.refuse(model, settings):
+        return reason
+    if settings.uncertainty and model.floored:
+        return "--uncertainty cannot be combined with --nonnegative: the sampler does not know the constraint"
     if method != "sapg":
-        for name in SAPG_ONLY:
-            if getattr(settings, name) != getattr(_DEFAULTS, name):
-                return f"{flag(name)} belongs to --method sapg, not {method}"
-        return request.method.refuse(model, settings)
+        given = (name for name in SAPG_ONLY if getattr(settings, name) != getattr(_DEFAULTS, name))
+        return next((f"{flag(name)} belongs to --method sapg, not {method}" for name in given), None)
     if settings.sampler not in prior.SAMPLERS:
         return f"--sampler {settings.sampler} needs a cheap proximal map, which --prior {prior.family} lacks"
     homogeneous = prior.expected(Grid((16, 16))) is not None
@@ -125,6 +129,4 @@ def _conflict(request: Request, model: Model) -> str | None:
         return f"--update exact needs a homogeneous prior, and {prior.family} is not one"
     if settings.thinning is not None and homogeneous:
         return f"--thinning is for the prior's own chain, which --prior {prior.family} does not need"
-    if settings.uncertainty and model.floored:
-        return "--uncertainty cannot be combined with --nonnegative: the sampler does not know the constraint"
     return None

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ from ebdeblur.estimate.task import Estimate
 from ebdeblur.model.blurs import Auto, NoBlur
 from ebdeblur.model.model import Model
 from ebdeblur.pipeline.estimator import ModelEstimator
+from ebdeblur.pipeline.idle_options import RESTORING, idle_notes
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.report import build_report, in_file_units
 from ebdeblur.pipeline.request import Request
 from ebdeblur.pipeline.tiles import Outcome, TileRestorer
-from ebdeblur.scene.group import Group, Region, arranged
+from ebdeblur.scene.group import Group, arranged
 from ebdeblur.scene.source import Source, obstacle
 from ebdeblur.settings import usable_cores
 from ebdeblur.trace import Trace
@@ -45,21 +47,27 @@ class Run:
     def result(self) -> Result:
         source, request, journal = self._source, self._request, self._journal
         journal.note(*request.notes)
-        groups = source.groups(request)
+        groups = source.groups(request.models[0], request.settings)
         names = [
             name if len(groups) == 1 else f"{name} {index}".removeprefix("grey ")
-            for index, (group, _) in enumerate(groups)
+            for index, group in enumerate(groups)
             for name in group.space.names
         ]
         estimates: list[Estimate] = []
-        for index, (group, region) in enumerate(groups):
+        for index, group in enumerate(groups):
             first = len(estimates)
             count = len(group.space.names)
             models = [request.model(first + channel, len(names), rgb=count > 1) for channel in range(count)]
             journal.subject = f"channel {index}: " * (len(groups) > 1)
-            estimates += self._group(index, group, region, models, first)
+            estimates += self._group(index, group, models, first)
         journal.subject = ""
 
+        if self._image is not None:
+            journal.used.update(RESTORING, ["seed"] * request.settings.uncertainty)
+        if not all(
+            estimate.model.free for estimate in estimates
+        ):  # else a warning says that nothing was done
+            journal.note(*idle_notes(request.given, journal.used))
         solved = all(outcome.converged for outcome in self._outcomes)
         if not solved:
             journal.warn("the solver stopped before it converged; raise --solver-iterations")
@@ -67,29 +75,18 @@ class Run:
         sizes = [o.effective_sample_size for o in self._outcomes if o.effective_sample_size is not None]
         if self._deviation is not None:
             report["uncertainty"] = {"effective_sample_size": min(sizes, default=None)}
-        if self._image is not None and source.array.dtype.kind == "f":
-            missing = ~np.isfinite(source.array)
-            self._image[missing] = source.array[missing]
-            if self._deviation is not None:
-                self._deviation[missing] = np.nan
         blur = estimates[0].model.blur
         return Result(
             self._image, report, journal.trace, None if blur.free else blur.kernel(), self._deviation
         )
 
-    def _group(
-        self, index: int, group: Group, region: Region, models: list[Model], first: int
-    ) -> list[Estimate]:
+    def _group(self, index: int, group: Group, models: list[Model], first: int) -> list[Estimate]:
         reason = obstacle(group)
         if reason:
             self._journal.warn(f"{reason}, so nothing could be estimated and it is returned unchanged")
             return [Estimate(replace(m, blur=NoBlur()) if isinstance(m.blur, Auto) else m) for m in models]
         full = arranged(self._source.array, self._source.axes).shape[-3:-1]
-        if group.frame != full:
-            self._journal.warn(
-                f"a blank border is left as it is; the scene is the {group.frame[1]}×{group.frame[0]} pixels "
-                f"from column {region[1].start}, row {region[0].start}"
-            )
+        self._journal.warn(*(verdict.note for verdict in group.verdicts if verdict.note))
         blur = models[0].blur
         if not blur.free and blur.size() > 4 * max(full) + 64:
             raise InputError(f"the blur is {blur.size()} pixels wide, and the picture only {max(full)}")
@@ -102,7 +99,9 @@ class Run:
         if self._image is not None:
             started = time.perf_counter()
             image, deviation = (
-                None if out is None else arranged(out, self._source.axes)[index][(..., *region, slice(None))]
+                None
+                if out is None
+                else arranged(out, self._source.axes)[index][(..., *group.region, slice(None))]
                 for out in (self._image, self._deviation)
             )
             assert image is not None
@@ -110,5 +109,10 @@ class Run:
                 group, [e.model for e in estimates], self._request, first, image, deviation, self._journal
             )
             self._outcomes.append(restorer.restore(self._request.settings.threads or usable_cores()))
+            for verdict in filter(attrgetter("keep"), group.verdicts):
+                kept = verdict.weight == 0
+                np.copyto(image, group.pixels, where=kept)
+                if deviation is not None:
+                    deviation[kept] = np.nan
             self._seconds["solve"] += time.perf_counter() - started
         return [in_file_units(estimate, group.scale) for estimate in estimates]

@@ -14,7 +14,7 @@ from ebdeblur.pipeline.methods import Restored
 from ebdeblur.pipeline.request import Request
 from ebdeblur.scene.backdrop import backdrop
 from ebdeblur.scene.group import Group, Region
-from ebdeblur.scene.trust.spikes import without_spikes
+from ebdeblur.scene.trust.spikes import spike_verdict
 from ebdeblur.solve.refine import refine
 
 _UNTILED_PIXELS = 1100**2
@@ -108,7 +108,7 @@ class TileRestorer:
 
     def _tile(self, number: int, tile: Tile, helper: Executor | None = None) -> list[Restored]:
         patches = self.group.patches(tile.plane, tile.region)
-        if not all(np.isfinite(patch.values).any() for patch in patches):
+        if any(patch.empty for patch in patches):
             return [Restored(np.empty(0), [], True)] * len(patches)
         results = [self._channel(patch, channel, number, helper) for channel, patch in enumerate(patches)]
         restored = self.group.to_file(
@@ -125,9 +125,9 @@ class TileRestorer:
     def _channel(self, patch: Patch, channel: int, tile_number: int, helper: Executor | None) -> Restored:
         model, settings = self.models[channel], self.request.settings
         kernel = model.blur.kernel()
-        if not model.prior.given and (mended := without_spikes(patch, kernel)):
-            patch = mended
-            self.journal.note("single pixels too sharp for the blur (hot pixels, cosmic rays) were filled in")
+        if not model.prior.given and (spikes := spike_verdict(patch, kernel)):
+            patch = patch.weighted(spikes.weight)
+            self.journal.note(spikes.note)
         seen = Observation.of(patch, kernel.shape)
         if self._may_have_backdrop(channel) and (ground := backdrop(seen, model.noise)) is not None:
             model = replace(model, floor=np.maximum(model.floor, ground))

@@ -8,7 +8,6 @@ import numpy as np
 from ebdeblur.model.blurs import Blur
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation
-from ebdeblur.numerics.pointwise import OBSERVED
 
 
 @dataclass(frozen=True)
@@ -50,8 +49,8 @@ class Transfer:
 def likelihood_slope(
     model: Model, prediction: np.ndarray, seen: Observation, smoothing: float
 ) -> tuple[np.ndarray, float]:
-    """f′ on the observed pixels and 0 elsewhere, and the misfit."""
+    """The weighted f′, and the misfit."""
     slope = model.noise.slope(prediction, seen.data, smoothing)
     if not seen.whole:
-        slope *= seen.status == OBSERVED
-    return slope, float(np.einsum("ij,ij->i", slope, prediction - seen.data).sum(dtype=float))
+        slope *= seen.exact_weight
+    return slope, float(np.einsum("...j,...j->...", slope, prediction - seen.data).sum(dtype=float))

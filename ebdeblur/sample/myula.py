@@ -1,4 +1,9 @@
-"""The papers' sampler: the Moreau-Yosida unadjusted Langevin algorithm (thesis equations 3.18 and 3.19)."""
+"""The papers' sampler: the Moreau-Yosida unadjusted Langevin algorithm (MYULA, thesis equations 3.18 and 3.19).
+
+    Xₖ₊₁ = Xₖ − γ·(Xₖ − prox(Xₖ))/λ − γ·∇f(Xₖ) + √(2γ)·Zₖ₊₁
+
+prox is that of λ·θ·g, f is the negative log-likelihood and Z white noise. λ is `smoothing` and γ is `step`.
+"""
 
 import math
 
@@ -10,7 +15,7 @@ from ebdeblur.sample.base import Draw, Transfer, likelihood_slope
 
 
 class MyulaSampler:
-    """X ← X − γ∇f(X) − γ(X − prox(X))/λ + √(2γ)·Z, from X = y. With `prior_only`, f is left out."""
+    """It starts from X = y. With `prior_only`, f is left out."""
 
     def __init__(
         self,

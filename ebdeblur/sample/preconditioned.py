@@ -1,7 +1,10 @@
 """A Langevin sampler preconditioned by the posterior's Gaussian approximation (after thesis section 3.3.7).
 
-Each noise draw is shared between two steps (Leimkuhler and Matthews), which removes the step-size bias on the
-Gaussian part. The state is kept whitened by the gaussian, so it follows the parameters when they move.
+    Xₖ₊₁ = Xₖ − h·Q⁻¹∇U(Xₖ) + √(h/2)·Q^−½·(Zₖ + Zₖ₊₁),   Q = |H|²/σ² + C
+
+U is the negative log-posterior and C the precision of the prior's approximation, so Q is diagonal in Fourier.
+Each noise draw Z is shared between two steps (Leimkuhler and Matthews), which removes the step-size bias on the
+Gaussian part. The state is kept whitened by Q, so it follows the parameters when they move.
 """
 
 import numpy as np
@@ -33,7 +36,7 @@ class PriorSampler:
         self._whitened = self._white()
         self._weights = np.ones(grid.half_shape, np.float32)
         self._mean_only = np.zeros_like(self._data)
-        self._mean_only[0, 0] = 1
+        self._mean_only.flat[0] = 1
         self._key = langevin.new_key(random)
 
     def advance(self, model: Model) -> Draw:
@@ -44,7 +47,9 @@ class PriorSampler:
 
     def _white(self) -> np.ndarray:
         spectrum = np.empty(self._grid.half_shape, np.complex64)
-        langevin.white_spectrum(langevin.new_key(self._random), self._grid.multiplicity, spectrum)
+        langevin.white_spectrum(
+            langevin.new_key(self._random), self._grid.multiplicity, self._grid.mirror, spectrum
+        )
         return spectrum
 
     def _gaussian(self, model: Model, transfer: np.ndarray, weight: float) -> _Gaussian:
@@ -64,7 +69,7 @@ class PriorSampler:
         force = self._grid.forward(self._potential.gradient(self.image, model.prior))
         old_key, self._key = self._key, langevin.new_key(self._random)
         return langevin.langevin_step(
-            *gaussian, force, self._grid.multiplicity, STEP, old_key, self._key
+            *gaussian, force, self._grid.multiplicity, self._grid.mirror, STEP, old_key, self._key
         ), force
 
 
@@ -78,6 +83,7 @@ class PreconditionedSampler(PriorSampler):
     def __init__(self, seen: Observation, model: Model, random: np.random.Generator) -> None:
         super().__init__(seen.grid, model, random)
         self._seen, self._transfer, self._steps = seen, Transfer(seen), 0
+        self._extra_misfit, self._extra_count = 0.0, 0
         power = model.noise.power(seen.grid)
         self._weights, self._amplitude = 1 / power, np.sqrt(power)
         if seen.whole:
@@ -96,10 +102,11 @@ class PreconditionedSampler(PriorSampler):
         langevin.unwhiten(*gaussian, self._spectrum)
         self._steps += 1
         if model.noise.GAUSSIAN:
-            if not seen.whole and self._steps % REFILL_EVERY == 0:
+            if not seen.whole and (seen.graded or self._steps % REFILL_EVERY == 0):
                 langevin.swap_data(*gaussian, self._refilled(transfer, variance))
             misfit, cross_spectrum = self._move(model, gaussian)
-            cost, count = misfit / 2, seen.grid.size
+            misfit += self._extra_misfit / variance
+            cost, count = misfit / 2, seen.grid.size + self._extra_count
         else:
             prediction = seen.grid.inverse(transfer * self._spectrum, destroy=True)
             cost, count = model.noise.cost(prediction, seen), seen.count
@@ -115,5 +122,21 @@ class PreconditionedSampler(PriorSampler):
         spectrum *= np.float32(variance**0.5) * self._amplitude
         spectrum += transfer * self._spectrum
         simulated = self._grid.inverse(spectrum, destroy=True)
-        pointwise.complete(simulated, self._seen.data, self._seen.status)
+        pointwise.complete(simulated, self._seen.data, self._seen.weight, self._seen.clipped)
+        if self._seen.graded:
+            self._pull_towards_data(simulated, variance)
         return self._grid.forward(simulated)
+
+    def _pull_towards_data(self, simulated: np.ndarray, variance: float) -> None:
+        """A pixel of weight w is y = T + noise of variance σ²·(1/w − 1), with T as the noise model says.
+
+        Draw T given y by correcting a simulated one, and keep that noise's share of the misfit.
+        """
+        seen = self._seen
+        part = (seen.weight > 0) & (seen.weight < 1) & ~(seen.clipped & (simulated >= seen.data))
+        weight, gap = seen.weight[part], seen.data[part] - simulated[part]
+        noise = np.float32(variance**0.5) * self._random.standard_normal(len(gap), np.float32)
+        spread = np.sqrt(weight * (1 - weight))
+        simulated[part] += weight * gap + spread * noise
+        self._extra_misfit = float(np.sum((spread * gap - weight * noise) ** 2, dtype=float))
+        self._extra_count = len(gap)

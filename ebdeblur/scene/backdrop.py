@@ -11,7 +11,6 @@ from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Observation
 from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.kriging import bridge_rim
-from ebdeblur.numerics.pointwise import UNOBSERVED
 
 _COARSE, _FINE = 16, 4  # sides of the blocks whose means measure the background, and look for dark detail
 _SHARE = 0.4  # of the frame that must be background
@@ -25,7 +24,7 @@ _MARGIN = 0.5  # noise deviations of room under the background, so that the floo
 
 def backdrop(seen: Observation, noise: Noise) -> np.ndarray | None:
     """A surface on the whole grid that the scene does not go under, if nothing is darker than its background."""
-    if min(seen.frame) < 2 * _COARSE or np.mean(seen.crop(seen.status)[::_FINE, ::_FINE] == UNOBSERVED) > 0.5:
+    if min(seen.frame) < 2 * _COARSE or np.mean(seen.crop(seen.weight)[::_FINE, ::_FINE] == 0) > 0.5:
         return None
     fine = block_means(seen.crop(seen.data), _FINE)
     coarse = block_means(fine, _COARSE // _FINE)

@@ -27,6 +27,12 @@ class ColourSpace:
             return variances
         return np.stack([_combined(row**2, variances) for row in np.linalg.inv(self.rows)])
 
+    def weight(self, samples: np.ndarray | None, channel: int) -> np.ndarray | None:
+        """A mixture is no better than its worst sample."""
+        if samples is None:
+            return None
+        return samples[channel] if self.rows is None else samples.min(axis=0)
+
     def clipped(self, samples: np.ndarray | None, channel: int) -> np.ndarray | None:
         """One clipped sample makes the luminance a lower bound. The chroma is kept as seen."""
         if samples is None or self.rows is None:

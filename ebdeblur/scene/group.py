@@ -1,7 +1,7 @@
 """An array as groups of channels, read a patch at a time so that a large picture is never copied whole."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ebdeblur.errors import InputError
 from ebdeblur.model.observation import Patch
 from ebdeblur.scene.colour import ColourSpace, from_linear, linear_slope, to_linear
+from ebdeblur.scene.trust.verdict import Verdict, product
 
 Region = tuple[slice, slice]
 _WORKING_RANGE = 255.0  # the papers' settings are stated for it, and squares of it are safe in float32
@@ -51,7 +52,8 @@ class Group:
     """
 
     pixels: np.ndarray  # (stack..., rows, columns, samples), in the file's type
-    dead: np.ndarray | None  # of the same shape
+    region: Region  # where they lie in the picture
+    verdicts: list[Verdict]  # on these pixels
     space: ColourSpace
     offset: np.ndarray  # for each sample
     scale: float
@@ -80,15 +82,22 @@ class Group:
         samples -= self.offset[:, None, None].astype(samples.dtype)
         samples *= self.scale
         values = samples.astype(np.float32, copy=False)
-        if raw.dtype.kind == "f":
-            values[np.isinf(values)] = np.nan
-        if self.dead is not None:
-            values[np.moveaxis(self._cut(self.dead[plane], region), -1, 0)] = np.nan
+        weight = product(
+            replace(v, weight=np.moveaxis(self._cut(v.weight[plane], region), -1, 0)) for v in self.verdicts
+        )
+        if weight is not None:
+            values[weight == 0] = 0  # infinities would not mix
         periodic = self.periodic and all(
             (s.start, s.stop) == (0, n) for s, n in zip(region, self.frame, strict=True)
         )
         channels = range(len(values)) if only is None else [only]
-        return [Patch(self.space.mix(values, c), self.space.clipped(clipped, c), periodic) for c in channels]
+        space = self.space
+        return [
+            Patch(space.mix(values, c), None, space.clipped(clipped, c), periodic).weighted(
+                space.weight(weight, c)
+            )
+            for c in channels
+        ]
 
     def to_file(self, channels: np.ndarray, dtype: Any) -> np.ndarray:
         """From (channels, rows, columns) in working units to (rows, columns, samples) in the file's."""
@@ -110,15 +119,17 @@ class Group:
 
 
 def working_units(
-    pixels: np.ndarray, dead: np.ndarray | None, white: float | None
+    pixels: np.ndarray, weight: np.ndarray | None, white: float | None
 ) -> tuple[np.ndarray, float]:
     """The mean of each sample, and a power of two that brings the range near 255; 0 if all is flat."""
     stride = max(1, math.isqrt(pixels.size // _SAMPLE))
     for step in dict.fromkeys((stride, 1)):  # a few bright pixels may hide from a sparse look
         values = np.moveaxis(pixels[..., ::step, ::step, :], -1, 0)
-        known = np.isfinite(values)
-        if dead is not None:
-            known &= ~np.moveaxis(dead[..., ::step, ::step, :], -1, 0)
+        known = (
+            np.ones((len(values), 1), bool)
+            if weight is None
+            else np.moveaxis(weight[..., ::step, ::step, :], -1, 0) > 0
+        )
         samples = [
             sample.ravel() if good.all() else sample[good] for sample, good in zip(values, known, strict=True)
         ]

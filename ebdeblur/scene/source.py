@@ -1,18 +1,21 @@
 """Divide a picture into the groups of channels that are restored together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.pipeline.request import Request
+from ebdeblur.model.model import Model
 from ebdeblur.scene import colour
 from ebdeblur.scene.group import Group, Region, arranged, checked_axes, working_units
 from ebdeblur.scene.jpeg_traces import traced_tables
-from ebdeblur.scene.trust.borders import scene_region
+from ebdeblur.scene.trust.borders import blank_border
+from ebdeblur.scene.trust.clipping import clipping_level
+from ebdeblur.scene.trust.declared import dead_pixels, given_weight, missing_values
+from ebdeblur.scene.trust.verdict import Verdict, product
+from ebdeblur.settings import Settings
 
 _SMALLEST_SIDE = 8
-_HIGHLIGHT_SHARE = 0.2  # more than this at the top level is paper or a backdrop that happens to be white
 _BRIGHTEST_FLOAT_SRGB = 4.0
 
 
@@ -22,7 +25,7 @@ class Source:
 
     array: np.ndarray
     axes: str
-    dead: np.ndarray | None
+    verdicts: list[Verdict]  # on the whole array
     jpeg_tables: tuple[np.ndarray, ...] | None
     saturation: float | None
 
@@ -34,57 +37,54 @@ class Source:
         mask: np.ndarray | None = None,
         jpeg_tables: tuple[np.ndarray, ...] | None = None,
         saturation: float | None = None,
+        weight: np.ndarray | None = None,
     ) -> "Source":
         hidden = np.asarray(np.ma.getmask(array))
         array = np.asarray(array)
         axes = checked_axes(array, axes)
-        dead = None if mask is None else _broadcast_mask(np.asarray(mask) != 0, array.shape, axes)
-        if np.any(hidden):
-            dead = hidden if dead is None else dead | hidden
+        verdicts = [
+            missing_values(array),
+            *(dead_pixels(dead, array.shape, axes) for dead in (mask, hidden)),
+            given_weight(weight, array.shape, axes),
+        ]
         if saturation is None and array.dtype.kind in "ui":
             saturation = float(np.iinfo(array.dtype).max)
         if jpeg_tables is None and array.dtype == np.uint8:
             planes = arranged(array, axes)
             jpeg_tables = traced_tables(planes[(0,) * (planes.ndim - 3)])
-        return cls(array, axes, dead, jpeg_tables, saturation)
+        return cls(array, axes, [verdict for verdict in verdicts if verdict], jpeg_tables, saturation)
 
-    def groups(self, request: Request) -> list[tuple[Group, Region]]:
-        """Each group, and the part of the frame that it covers."""
-        periodic, white = request.settings.boundary == "periodic", self._white(request)
-        model = request.models[0]
+    def groups(self, model: Model, settings: Settings) -> list[Group]:
+        periodic, white = settings.boundary == "periodic", self._white(settings)
         centred = model.noise.ADDITIVE and not model.prior.POINT_SOURCES and not model.floored
-        found = []
+        space = self._space(settings, mixed=centred and model.noise.GAUSSIAN)
+        groups = []
         for index, pixels in enumerate(arranged(self.array, self.axes)):
-            dead = None if self.dead is None else arranged(self.dead, self.axes)[index]
-            whole = slice(0, pixels.shape[-3]), slice(0, pixels.shape[-2])
-            region = whole if periodic else scene_region(pixels, dead)
-            inside = (..., *region, slice(None))
-            pixels, dead = pixels[inside], None if dead is None else dead[inside]
-            mean, scale = working_units(pixels, dead, white)
-            space = self._space(request, mixed=centred and model.noise.GAUSSIAN)
-            offset = mean if centred else np.zeros_like(mean)
-            found.append(
-                (Group(pixels, dead, space, offset, scale, self._clipping(pixels), white, periodic), region)
+            verdicts = [replace(v, weight=arranged(v.weight, self.axes)[index]) for v in self.verdicts]
+            border = None if periodic else blank_border(pixels, product(verdicts))
+            region = (
+                _bounds(border.weight) if border else (slice(0, pixels.shape[-3]), slice(0, pixels.shape[-2]))
             )
-        return found
+            inside = (..., *region, slice(None))
+            verdicts = [replace(v, weight=v.weight[inside]) for v in (*verdicts, border) if v]
+            pixels, weight = pixels[inside], product(verdicts)
+            mean, scale = working_units(pixels, weight, white)
+            offset, level = mean if centred else np.zeros_like(mean), clipping_level(pixels, self.saturation)
+            groups.append(Group(pixels, region, verdicts, space, offset, scale, level, white, periodic))
+        return groups
 
-    def _space(self, request: Request, mixed: bool) -> colour.ColourSpace:
+    def _space(self, settings: Settings, mixed: bool) -> colour.ColourSpace:
         """Other noises, the floor and sparsity all belong to the samples themselves, not to their mixtures."""
         if not self.axes.endswith("S"):
             return colour.GREY
         if not mixed:
             return colour.RGB
-        earlier = (request.settings.params or {}).get("channels")
+        earlier = (settings.params or {}).get("channels")
         coded = earlier == list(colour.YCBCR.names) if earlier else bool(self.jpeg_tables)
         return colour.YCBCR if coded else colour.OPPONENT
 
-    def _clipping(self, pixels: np.ndarray) -> float | None:
-        if self.saturation is None or np.mean(pixels[..., ::3, ::3, :] >= self.saturation) > _HIGHLIGHT_SHARE:
-            return None
-        return self.saturation
-
-    def _white(self, request: Request) -> float | None:
-        if not request.settings.linear:
+    def _white(self, settings: Settings) -> float | None:
+        if not settings.linear:
             return None
         if self.saturation is None and np.nanmax(self.array) > _BRIGHTEST_FLOAT_SRGB:
             raise InputError(
@@ -100,11 +100,8 @@ def obstacle(group: Group) -> str | None:
     return "the picture has no variation" if group.scale == 0 else None
 
 
-def _broadcast_mask(mask: np.ndarray, shape: tuple[int, ...], axes: str) -> np.ndarray:
-    plane = shape[axes.index("Y") :][:2]
-    if mask.shape != shape and axes.endswith("S"):
-        mask, plane = mask[..., None], (*plane, 1)
-    if mask.shape not in (shape, plane, (*shape[:-1], 1)):
-        given = mask.shape[:-1] if axes.endswith("S") else mask.shape
-        raise InputError(f"the mask has shape {given}, and the picture {shape}")
-    return np.broadcast_to(mask, shape)
+def _bounds(weight: np.ndarray) -> Region:
+    """The least rectangle of (..., rows, columns, samples) that holds all the weight."""
+    plane = np.asarray(weight.any(axis=(*range(weight.ndim - 3), -1)))
+    rows, columns = (np.flatnonzero(plane.any(axis=axis)).tolist() for axis in (1, 0))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)

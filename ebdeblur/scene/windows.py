@@ -29,7 +29,7 @@ class WindowPicker:
     def windows(self, channel: int, side: int, pixels: int) -> list[Patch]:
         """About this many pixels, in windows of this side or in whole planes if they are no larger."""
         patches = [self._group.patches(*place, channel)[0] for place in self._places(side, pixels)]
-        return [patch for patch in patches if np.isfinite(patch.values).any()] or patches
+        return [patch for patch in patches if not patch.empty] or patches
 
     def overview(self, channel: int) -> np.ndarray:
         """The liveliest plane, averaged over blocks of `factor` pixels."""
@@ -81,14 +81,14 @@ class WindowPicker:
         strips = []
         for first in range(0, rows, step):
             region = slice(first * tall, min(first + step, rows) * tall), slice(0, columns * wide)
-            values = self._group.patches(plane, region, channel)[0].values
-            known = np.isfinite(values)
+            patch = self._group.patches(plane, region, channel)[0]
+            weight = np.ones_like(patch.values) if patch.weight is None else patch.weight
             total, count = (
                 part.reshape(-1, tall, columns * wide)
                 .sum(axis=1, dtype=np.float32)
                 .reshape(-1, columns, wide)
                 .sum(axis=2)
-                for part in (np.where(known, values, np.float32(0)), known)
+                for part in (np.where(weight > 0, weight * patch.values, np.float32(0)), weight)
             )
             strips.append(np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0))
         return np.concatenate(strips)
@@ -97,16 +97,16 @@ class WindowPicker:
 def halves(patch: Patch) -> list[Patch]:
     """Cut across the longer side. A half in which nothing is observed is left out."""
     axis = int(np.argmax(patch.values.shape))
-    values = np.array_split(patch.values, 2, axis)
-    clipped = [None, None] if patch.clipped is None else np.array_split(patch.clipped, 2, axis)
-    return [Patch(*half) for half in zip(values, clipped, strict=True) if np.isfinite(half[0]).any()]
+    middle = -(-patch.values.shape[axis] // 2)
+    parts = (patch[(slice(None),) * axis + (part,)] for part in (slice(middle), slice(middle, None)))
+    return [half for half in parts if not half.empty]
 
 
 def typical_part(patch: Patch, side: int) -> Patch:
     """The stretch of this length, along the longer axis, whose mean gradient is nearest to the whole's."""
     axis = int(np.argmax(patch.values.shape))
     lines = np.moveaxis(patch.values, axis, 0)
-    if len(lines) <= side or not np.isfinite(lines).all():
+    if len(lines) <= side or patch.weight is not None:
         return patch
     profile = np.hypot(*np.gradient(block_means(lines, _CELL))).mean(axis=1)
     means = np.convolve(profile, np.ones(side // _CELL) / (side // _CELL), "valid")
@@ -114,7 +114,7 @@ def typical_part(patch: Patch, side: int) -> Patch:
     if abs(means[best] - profile.mean()) > _TYPICAL * profile.mean():
         return patch
     cut = (slice(None),) * axis + (slice(best * _CELL, best * _CELL + side),)
-    return Patch(patch.values[cut], None if patch.clipped is None else patch.clipped[cut])
+    return patch[cut]
 
 
 def _starts(length: int, side: int) -> list[int]:

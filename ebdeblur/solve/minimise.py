@@ -1,8 +1,12 @@
-"""The MAP, argmin f(Hx) + θ·g(x), by ADMM or by the primal-dual method of Chambolle and Pock.
+"""The MAP, argmin f(Hx) + θ·g(Kx), by ADMM or by the primal-dual method of Chambolle and Pock.
 
-Both alternate an x-step, exact in Fourier, with the proximal step of each split term. ADMM keeps the true
-curvature of the splits in its x-step. The primal-dual method replaces it by its largest value 1/τ and
-extrapolates the multiplier, so the prior's operator is only ever applied, never inverted.
+Each split term, with penalty ρ, keeps s = z + u, the split variable plus its scaled multiplier:
+
+    s ← s + r·(Kx − prox(s)),   pull = ρ·Kᵀ(2·prox(s) − s)       `Split.step`, with relaxation r
+    x ← (W·|H|² + ρ·KᵀK)⁻¹·(W·Hᵀt + pull)                         exact in Fourier; `DataSplit` gives W and t
+
+The primal-dual method adds (1/τ − ρ·KᵀK)·x to the pull and the same curvature to the inverse, 1/τ being the
+largest value of ρ·KᵀK. The prior's operator is then only ever applied, never inverted.
 """
 
 import math

@@ -11,10 +11,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
+from ebdeblur.model.observation import Observation, local_mean
 from ebdeblur.numerics.blocks import REACH, SIDE, filter_groups, similar_blocks
 from ebdeblur.numerics.fourier import Grid
-from ebdeblur.numerics.pointwise import CLIPPED, OBSERVED
 
 # For each pass: G's regularisation, the multiple of the noise to remove, and where the reference blocks
 # start. The first passes dig for what the MAP lost; the last ones settle what they found.
@@ -94,20 +93,25 @@ def _contradiction(
 
 def _residual(seen: Observation, model: Model, prediction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """y − Hx where the data bind, and its noise's variance over the model's: one number, or one a pixel."""
-    noise, observed = model.noise, seen.status == OBSERVED
-    variance = noise.variance(seen.level)
+    noise, variance = model.noise, model.noise.variance(seen.level)
     residual = seen.data - prediction
-    residual *= observed | (seen.status == CLIPPED) & (residual > 0)
+    residual *= (seen.weight > 0) & ~(seen.clipped & (residual <= 0))
+    loudness = np.ones((), np.float32)
+    if seen.graded:
+        # Blocks can follow a weight that changes slowly. A pixel far below its neighbours fades to a hole.
+        typical = local_mean(seen.weight, seen.weight > 0)
+        residual *= np.minimum(seen.weight / typical, 1)
+        loudness = 1 / typical
     if not noise.ADDITIVE:
         levels = np.quantile(prediction, np.linspace(0, 1, _LEVELS))
         table = [noise.variance(level) / variance for level in levels]
-        return residual, np.interp(prediction, levels, table).astype(np.float32)
+        return residual, loudness * np.interp(prediction, levels, table).astype(np.float32)
     if noise.GAUSSIAN:
-        return residual, np.ones((), np.float32)
+        return residual, loudness
     # Outliers swell the estimated scale, so what is left without them is measured afresh.
-    residual *= np.abs(residual) < _OUTLIER * math.sqrt(variance)
-    power = np.sum(residual**2, where=observed) / (max(seen.count, 1) * variance)
-    return residual, np.array(max(power, _LEAST_INLIER_POWER), np.float32)
+    residual *= np.abs(residual) < _OUTLIER * np.sqrt(variance * loudness)
+    power = np.sum(residual**2 / loudness, where=seen.exact_weight > 0) / (max(seen.count, 1) * variance)
+    return residual, loudness * np.float32(max(power, _LEAST_INLIER_POWER))
 
 
 def _carried(loudness: np.ndarray, inverse: np.ndarray, grid: Grid) -> np.ndarray:

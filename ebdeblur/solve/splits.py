@@ -34,6 +34,8 @@ class DataSplit:
         if self.active:
             if model.noise.colour:
                 self._noise = replace(model.noise.rescaled(white**0.5), colour=None)
+                if seen.graded:  # a weight adds σ²·(1/weight − 1) of white noise to that floor
+                    self._seen = replace(seen, weight=seen.weight * white / (1 + seen.weight * (white - 1)))
             self._state, self._proximal = self.filled.copy(), self.filled.copy()
 
     def step(self, prediction_spectrum: np.ndarray, relaxation: float) -> None:
@@ -41,8 +43,8 @@ class DataSplit:
         prediction = seen.grid.inverse(prediction_spectrum, destroy=True)
         self.value = self._noise.cost(prediction, seen)
         self.residual = pointwise.relax(self._state, self._proximal, prediction, relaxation) / self.slack
-        self._noise.prox(self._state, seen.data, self.slack, self._proximal)
-        pointwise.reflect(self._state, self._proximal, seen.data, seen.status, prediction)
+        self._noise.prox(self._state, seen, self.slack, self._proximal)
+        pointwise.reflect(self._state, self._proximal, seen.data, seen.clipped, prediction)
         self.target = seen.grid.forward(prediction)
 
 
@@ -56,7 +58,7 @@ class FloorSplit:
     """The constraint x ≥ floor."""
 
     def __init__(
-        self, start: np.ndarray, half_shape: tuple[int, int], floor: float | np.ndarray, penalty: float
+        self, start: np.ndarray, half_shape: tuple[int, ...], floor: float | np.ndarray, penalty: float
     ) -> None:
         self.curvature = np.full(half_shape, penalty, np.float32)
         self.value = self.residual = 0.0

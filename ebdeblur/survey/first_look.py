@@ -6,7 +6,7 @@ import numpy as np
 
 from ebdeblur.model.blurs import Auto, Blur, NoBlur
 from ebdeblur.model.noise_colour import NoiseColour
-from ebdeblur.survey.blur.choice import Choice, cautious, choose, simplest
+from ebdeblur.survey.blur.choice import Choice, cautious, choose
 from ebdeblur.survey.blur.search import COARSE, Search
 from ebdeblur.survey.noise.from_fit import noise_of
 from ebdeblur.survey.windows import SurveyWindows
@@ -22,10 +22,6 @@ _MISFIT = (
     "check the blur's size, or leave it to be estimated"
 )
 _ROUGH = "the blur fits only roughly, so expect halos; give the kernel with --psf, or try another --blur"
-_UNEXPLAINED = (
-    "no blur family fits this picture (camera shake, or a scene that is itself smooth), so little was undone; "
-    "give the kernel with --psf"
-)
 
 
 @dataclass(frozen=True)
@@ -39,30 +35,38 @@ class Survey:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     white: bool = True  # of the noise alone; `colour` includes the blur's error
+    rule: str | None = None  # the one that chose the family, under `auto`
 
 
 def survey(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
     """Settle what the spectrum can. `sigma` is the user's value, if given."""
     if not view.readable:
-        return _unread(view, NoBlur() if isinstance(blur, Auto) else blur, sigma)
+        return _unread(view, blur, sigma)
     if blur.unknown:
         (choice,) = choose(view, [blur])
         blur = _found(blur, choice)
-        warnings = [_UNEXPLAINED] if choice.unexplained else [_ROUGH] if choice.rough else []
+        warnings = [choice.warning] if choice.warning else [_ROUGH] if choice.rough else []
     else:
         search = Search(view, COARSE, known=blur)
-        choice = Choice(search, simplest(search, search.fit(blur)))
+        choice = Choice(search, search.simplest(search.fit(blur)))
         given = "spectrum" not in blur.source.values()
         warnings = [_MISFIT] if given and choice.fit.misfit > _GROSS_MISFIT else []
-    notes = [] if choice.vetoed is None else [_vetoed(choice.vetoed.magnified(choice.scale))]
+    notes = [choice.note] if choice.note else []
     if sigma is not None:
-        return Survey(blur, sigma, (sigma, sigma), None, notes, warnings)
+        return Survey(blur, sigma, (sigma, sigma), None, notes, warnings, rule=choice.rule)
     sigma, colour = noise_of(choice)
     room = 1.0
     if choice.fit.exact and choice.search.reading.white and choice.scale == 1 and blur.span() > _LEAST_SPAN:
         room = _PERIODIC_ROOM if view.periodic else _OPEN_ROOM
     return Survey(
-        blur, sigma, (sigma / room, sigma * room), colour, notes, warnings, choice.search.reading.white
+        blur,
+        sigma,
+        (sigma / room, sigma * room),
+        colour,
+        notes,
+        warnings,
+        choice.search.reading.white,
+        choice.rule,
     )
 
 
@@ -75,14 +79,15 @@ def _found(asked: Blur, choice: Choice) -> Blur:
     return fitted.narrow(**{name: (size / _KEY_ROOM, size * _KEY_ROOM) for name, size in sizes.items()})
 
 
-def _vetoed(blur: Blur) -> str:
-    return f"the spectrum suggests {blur.summary()}, but some edges are too sharp for it; --blur {blur.family} insists"
-
-
 def _unread(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
     """The mildest assumptions, for a picture too small or too flat to have a spectrum."""
+    blur, rule = (NoBlur(), "too little to read") if isinstance(blur, Auto) else (blur, None)
     blur = blur.settle("default", **{key.name: 0.0 for key in blur.free})
     sigma = sigma or float(np.max([view.quantum / 12**0.5, 1e-3 * view.contrast, 1e-6]))
     return Survey(
-        blur, sigma, (sigma, sigma), notes=["too little of the picture to estimate blur or noise from"]
+        blur,
+        sigma,
+        (sigma, sigma),
+        notes=["too little of the picture to estimate blur or noise from"],
+        rule=rule,
     )

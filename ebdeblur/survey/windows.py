@@ -6,15 +6,33 @@ from functools import cached_property
 
 import numpy as np
 
+from ebdeblur.model.observation import Patch, is_graded, local_mean
+from ebdeblur.scene.trust.clipping import glare
+from ebdeblur.scene.trust.spikes import spike_verdict
+from ebdeblur.scene.trust.verdict import product
+
+_HOLE = 0.1  # of the weight around it
 _LEAST_SIDE = 12
 _FINEST_DETAIL = 1e-4  # of the contrast: a noiseless picture still needs a σ, and float32 a condition number
+
+
+def levelled(patch: Patch) -> np.ndarray:
+    """The patch as a spectrum needs it: with noise of one strength, and NaN where it is not to be trusted."""
+    patch = patch.weighted(product([spike_verdict(patch), glare(patch)]))
+    if patch.weight is None or not is_graded(patch.weight):
+        return patch.values
+    # Only a gain that changes slowly leaves the blur's zeros in place, so a lone doubtful pixel is a hole.
+    kept = patch.weight > _HOLE * local_mean(patch.weight, patch.weight > 0)
+    variance = local_mean(1 / np.where(kept, patch.weight, np.float32(1)), kept)
+    gain = local_mean(variance**-0.5, kept)
+    return np.where(kept, (patch.values - patch.values[kept].mean()) * gain, np.float32(np.nan))
 
 
 @dataclass(frozen=True)
 class SurveyWindows:
     """Windows of one channel, and what their file says of them."""
 
-    windows: Sequence[np.ndarray]  # float32, on the file's 8×8 grid; NaN is unobserved
+    windows: Sequence[np.ndarray]  # from `levelled`, on the file's 8×8 grid
     periodic: bool = False
     quantum: float = 0.0  # the size of one integer level; 0 for floats
     jpeg_table: np.ndarray | None = None

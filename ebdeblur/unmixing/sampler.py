@@ -1,4 +1,7 @@
-"""A preconditioned Langevin chain on a hyperspectral cube's abundances (thesis sections 3.3.7 and 4.2)."""
+"""A preconditioned Langevin chain on a hyperspectral cube's abundances (thesis sections 3.3.7 and 4.2).
+
+X ← X − h·Q⁻¹∇U(X) + √(h/2)·Q^−½·(Zₖ + Zₖ₊₁),   and the score in log θᵢ is d − θᵢ·gᵢ(X)
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""The MAP abundances of a hyperspectral cube, by ADMM on the splits z = ∇x and w = x ≥ 0."""
+"""The MAP abundances of a hyperspectral cube, by ADMM on the splits z = ∇x and w = x ≥ 0, with multipliers p and q.
+
+x ← (AᵀA/σ² + ρ∇ᵀ∇ + ρ)⁻¹·(Aᵀy/σ² + ∇ᵀ(ρz − p) + ρw − q)
+z ← soft(∇x + p/ρ, θ_tv/ρ),          p ← p + ρ(∇x − z)
+w ← max(x + (q − θ_l1)/ρ, 0),        q ← q + ρ(x − w)
+"""
 
 import math
 from collections.abc import Iterator

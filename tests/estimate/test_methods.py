@@ -53,7 +53,10 @@ def test_sugars_gradient_on_a_masked_open_picture(options):
     values = observed(np.maximum(scene(48) - 100, 0)).astype(np.float32)
     values[10:14, 20:30] = np.nan
     window = _Window(
-        Observation.of(Patch(values), model.blur.kernel().shape), model, settings, np.random.default_rng(0)
+        Observation.of(Patch(values).weighted(np.isfinite(values)), model.blur.kernel().shape),
+        model,
+        settings,
+        np.random.default_rng(0),
     )
     window.tune(model)
     for key, value in model.prior.values.items():

@@ -108,7 +108,7 @@ def test_numbered_files_without_an_extension_stay_apart():
     for name in ("frame.001", "frame.002"):
         shutil.copy("a.png", name)
     run(f"restore frame.001 frame.002 {KNOWN}")
-    assert Path("frame.002.restored.png").exists()
+    assert {path.name for path in Path().glob("frame.*.png")} == {f"frame.00{n}.restored.png" for n in (1, 2)}
 
 
 @pytest.mark.parametrize("replacing", [False, True])

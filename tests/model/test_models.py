@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scenes import differences, differences_adjoint
 
 from ebdeblur import UsageError
-from ebdeblur.model.blurs import parse_blur
+from ebdeblur.model.blurs import Measured, parse_blur
+from ebdeblur.model.model import Model
 from ebdeblur.model.noises import parse_noise
 from ebdeblur.model.observation import Observation, Patch
 from ebdeblur.model.priors import parse_prior
@@ -51,9 +52,16 @@ SMOOTH_PRIORS = [
 ]
 
 
-@pytest.mark.parametrize("spec", SMOOTH_PRIORS)
-def test_potential_matches_finite_differences(spec):
-    prior, grid, random = parse_prior(spec), Grid((12, 10)), np.random.default_rng(0)
+GRIDS = [Grid((6, 7)), Grid((6, 7), (2, 1)), Grid((4, 5, 3), (2.5, 1, 1))]
+GRID_NAMES = ["plane", "oblong pixels", "volume"]
+
+
+@pytest.mark.parametrize(
+    ("spec", "grid"),
+    [*((spec, Grid((12, 10))) for spec in SMOOTH_PRIORS), *((spec, GRIDS[2]) for spec in SMOOTH_PRIORS[:3])],
+)
+def test_potential_matches_finite_differences(spec, grid):
+    prior, random = parse_prior(spec), np.random.default_rng(0)
     x, direction = 3 * random.standard_normal((2, *grid.shape), np.float32)
     potential = prior.potential(grid, random)
 
@@ -89,16 +97,18 @@ def test_tgv_potential_is_the_minimum_over_the_hidden_field():
     )
 
 
+@pytest.mark.parametrize("grid", GRIDS, ids=GRID_NAMES)
 @pytest.mark.parametrize(("spec", "knee"), [("tv:theta=0.6", 1e-2), ("huber:theta=0.6,delta=0.5", 0.5)])
-def test_myula_gradient_comes_from_the_true_prox(spec, knee):
-    prior, grid, smoothing = parse_prior(spec), Grid((6, 7)), 0.4
+def test_myula_gradient_comes_from_the_true_prox(spec, knee, grid):
+    prior, smoothing = parse_prior(spec), 0.4
     x = 2 * np.random.default_rng(0).standard_normal(grid.shape, np.float32)
 
     def cost(flat):
         u = flat.reshape(grid.shape)
-        length = np.hypot(*differences(u))
+        slopes = differences(u, grid.spacing)
+        length = np.linalg.norm(slopes, axis=0)
         value = 0.6 * np.sum(np.where(length < knee, length**2 / (2 * knee), length - knee / 2))
-        slope = 0.6 * differences_adjoint(differences(u) / np.maximum(length, knee))
+        slope = 0.6 * differences_adjoint(slopes / np.maximum(length, knee), grid.spacing)
         return value + np.sum((u - x) ** 2) / (2 * smoothing), (slope + (u - x) / smoothing).ravel()
 
     prox = scipy.optimize.minimize(cost, x.ravel(), jac=True, method="L-BFGS-B").x.reshape(grid.shape)
@@ -117,16 +127,33 @@ LIKELIHOODS = {
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
-@given(st.sampled_from(sorted(LIKELIHOODS)), st.floats(0.5, 20), st.floats(0, 20), st.floats(0.1, 5))
-def test_noise_prox_cost_and_slope_match_brute_force(spec, point, datum, step):
+@given(
+    st.sampled_from(sorted(LIKELIHOODS)),
+    st.floats(0.5, 20),
+    st.floats(0, 20),
+    st.floats(0.1, 5),
+    st.sampled_from([1, 0.3]),
+)
+def test_noise_prox_cost_and_slope_match_brute_force(spec, point, datum, step, weight):
     noise, f = parse_noise(spec), LIKELIHOODS[spec]
     at, data, out = (np.full((1, 1), value, np.float32) for value in (point, datum, 0))
     candidates = np.linspace(-0.999, 25, 52001)
-    noise.prox(at, data, step, out)
-    best = candidates[np.argmin(f(candidates, datum) + (candidates - point) ** 2 / (2 * step))]
+    seen = Observation.of(Patch(data, periodic=True).weighted(np.full((1, 1), weight)), (1, 1))
+    noise.prox(at, seen, step, out)
+    best = candidates[np.argmin(weight * f(candidates, datum) + (candidates - point) ** 2 / (2 * step))]
     assert out.item() == pytest.approx(best, abs=2e-3)
-    seen = Observation.of(Patch(data, periodic=True), (1, 1))
-    assert noise.cost(at, seen) == pytest.approx(f(point, datum), rel=1e-3, abs=1e-4)
+    assert noise.cost(at, seen) == pytest.approx(weight * f(point, datum), rel=1e-3, abs=1e-4)
     if abs(point - datum) > 0.01:
         slope = (f(point + 1e-4, datum) - f(point - 1e-4, datum)) / 2e-4
         assert noise.slope(at, data, 1e-3).item() == pytest.approx(slope, rel=1e-3, abs=1e-4)
+
+
+def test_measured_kernels_are_equal_only_if_their_weights_are():
+    box, point = np.full((3, 3), 1 / 9), np.pad([[1.0]], 1)
+    assert Measured(weights=box) == Measured(weights=box.copy())
+    assert Measured(weights=box) != Measured(weights=point)
+
+
+def test_a_prior_refuses_a_rank_that_it_has_no_stencils_for():
+    with pytest.raises(UsageError, match=r"tgv.*3 dimensions"):
+        Model(Measured(weights=np.ones((1, 1, 1))), parse_noise("gaussian"), parse_prior("tgv"))

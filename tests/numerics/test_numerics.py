@@ -6,9 +6,10 @@ import scipy.linalg
 import scipy.ndimage
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenes import differences, differences_adjoint
+from scenes import convolved, differences, differences_adjoint
 
-from ebdeblur.numerics import langevin, stencils
+from ebdeblur.numerics import langevin
+from ebdeblur.numerics.any_rank import stencils_for
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.numerics.haar import Basis, Frame, band_gains
 from ebdeblur.numerics.kriging import bridge_rim, krige, solve_toeplitz
@@ -22,13 +23,12 @@ def noise(*shape, seed=0):
 
 
 @quick
-@given(shapes, st.tuples(st.integers(1, 9), st.integers(1, 9)))
-def test_transfer_convolves_about_the_centre_and_has_its_adjoint(shape, kernel_shape):
+@pytest.mark.parametrize("rank", [1, 2, 3])
+@given(st.tuples(*[st.integers(3, 12)] * 3), st.tuples(*[st.integers(1, 7)] * 3))
+def test_transfer_convolves_about_the_centre_and_has_its_adjoint(rank, shape, kernel_shape):
+    shape, kernel_shape = shape[:rank], kernel_shape[:rank]
     grid, x, kernel = Grid(shape), noise(*shape), noise(*kernel_shape, seed=1)
-    centre = np.array(kernel_shape) // 2
-    expected = sum(
-        weight * np.roll(x, np.array(at) - centre, (0, 1)) for at, weight in np.ndenumerate(kernel)
-    )
+    expected = convolved(x, kernel)
     np.testing.assert_allclose(grid.filter(x, grid.transfer(kernel)), expected, atol=1e-4)
 
     other = noise(*shape, seed=2)
@@ -37,17 +37,17 @@ def test_transfer_convolves_about_the_centre_and_has_its_adjoint(shape, kernel_s
 
 
 @quick
-@given(shapes)
-def test_gradient_and_its_adjoint(shape):
-    x, p = noise(*shape), noise(2, *shape, seed=1)
+@pytest.mark.parametrize("spacing", [(1, 1), (2, 0.5), (3, 1, 1)])
+@given(st.tuples(*[st.integers(3, 12)] * 3))
+def test_gradient_and_its_adjoint(spacing, shape):
+    grid = Grid(shape[: len(spacing)], spacing)
+    stencils, x, p = stencils_for(grid), noise(*grid.shape), noise(grid.rank, *grid.shape, seed=1)
     field, back = np.empty_like(p), np.empty_like(x)
     stencils.gradient(x, field)
     stencils.gradient_adjoint(p, 2.0, back)
-    np.testing.assert_allclose(field, differences(x), atol=1e-6)
+    np.testing.assert_allclose(field, differences(x, spacing), atol=1e-6)
     assert np.sum(back * x) == pytest.approx(2 * np.sum(p * field), abs=1e-3)
-    np.testing.assert_allclose(
-        Grid(shape).filter(x, Grid(shape).laplacian), differences_adjoint(field), atol=1e-4
-    )
+    np.testing.assert_allclose(grid.filter(x, grid.laplacian), differences_adjoint(field, spacing), atol=1e-4)
 
 
 @quick
@@ -72,12 +72,12 @@ def test_band_gains_are_the_energies_of_the_bands():
     np.testing.assert_allclose((band_gains((32, 20), 3) * power).sum(axis=(1, 2)), expected, rtol=1e-4)
 
 
-@pytest.mark.parametrize("shape", [(6, 8), (7, 5)])
+@pytest.mark.parametrize("shape", [(6, 8), (7, 5), (3, 4, 4), (2, 3, 5)])
 def test_spectral_noise_is_white_with_unit_variance(shape):
     grid, random = Grid(shape), np.random.default_rng(0)
     spectrum, fields = np.empty(grid.half_shape, np.complex64), []
     for _ in range(4000):
-        langevin.white_spectrum(langevin.new_key(random), grid.multiplicity, spectrum)
+        langevin.white_spectrum(langevin.new_key(random), grid.multiplicity, grid.mirror, spectrum)
         fields.append(grid.inverse(spectrum).ravel())
     np.testing.assert_allclose(np.cov(np.array(fields).T), np.eye(grid.size), atol=0.09)
 
@@ -91,11 +91,12 @@ def test_levinson_solves_hermitian_toeplitz_systems():
     np.testing.assert_allclose(solve_toeplitz(lags, sides), expected, atol=1e-9)
 
 
-def test_kriging_finds_the_conditional_mean():
-    grid, frame = Grid((20, 18)), (14, 13)
+@pytest.mark.parametrize(("shape", "frame"), [((20, 18), (14, 13)), ((10, 9, 6), (8, 7, 4))])
+def test_kriging_finds_the_conditional_mean(shape, frame):
+    grid = Grid(shape)
     precision = grid.laplacian**2 * 400
     unknown = np.ones(grid.shape, bool)
-    unknown[:14, :13] = False
+    unknown[tuple(map(slice, frame))] = False
     unknown[5:8, 4:6] = True
     field = bridge_rim(scipy.ndimage.gaussian_filter(noise(*frame), 1.5) * 10, grid.shape)
     matrix = np.array(
@@ -107,3 +108,10 @@ def test_kriging_finds_the_conditional_mean():
     )
     krige(field, unknown, frame, grid, precision)
     np.testing.assert_allclose(field[unknown], expected, atol=0.02)
+
+
+def test_a_grid_keeps_every_axis():
+    grid = Grid((8, 16, 32))
+    assert (grid.shape, grid.half_shape, grid.size) == ((8, 16, 32), (8, 16, 17), 4096)
+    with pytest.raises(ValueError):
+        grid.transfer(np.ones((3, 3)))

@@ -190,7 +190,9 @@ def test_a_large_picture_is_estimated_where_the_scene_is():
     large, small = (
         ebdeblur.estimate_parameters(part, blur=BLUR).report for part in (y, y[768:1024, 256:512])
     )
-    assert large["prior"]["theta"] == pytest.approx(small["prior"]["theta"], rel=1)
+    # The windows fall on the scene, but not exactly, so some flat ground raises θ.
+    assert 1 <= large["prior"]["theta"] / small["prior"]["theta"] < 1.8
+    assert large["noise"]["sigma"] == pytest.approx(1.5, rel=0.05)
     empty = ebdeblur.estimate_parameters(y[:256, :256], blur=BLUR).report
     assert empty["prior"]["theta"] > 10 * large["prior"]["theta"]
 

@@ -146,7 +146,7 @@ def test_an_inexact_psf_leaves_no_ghosts_on_a_plain_wall():
 def test_coloured_noise_is_removed_where_it_lies():
     grid = Grid(SCENE.shape)
     colour = NoiseColour((0.05, 0.3), (10.0, 0.1))
-    hiss = grid.filter(np.random.default_rng(6).normal(0, 8, SCENE.shape), colour(grid.fy, grid.fx) ** 0.5)
+    hiss = grid.filter(np.random.default_rng(6).normal(0, 8, SCENE.shape), colour(*grid.frequencies) ** 0.5)
     seen = Observation.of(Patch((SCENE + hiss).astype(np.float32)), (1, 1))
     white = Model(parse_blur("none"), parse_noise("gaussian:sigma=8"), parse_prior("tv:theta=0.1"))
     true = replace(white, noise=replace(white.noise, colour=colour))

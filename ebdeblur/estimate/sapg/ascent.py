@@ -1,4 +1,12 @@
-"""The one SAPG loop (thesis algorithm 7): project, step, average, stop. It knows nothing of images."""
+"""The one loop of stochastic approximation proximal gradient (SAPG, thesis algorithm 7). It knows nothing of images.
+
+    Xₙ₊₁ ~ R(Xₙ, · ; θₙ)                      a Markov step that leaves p(x | y, θₙ) nearly invariant
+    Δₙ   = ∇_θ log p(Xₙ₊₁, y | θₙ)             the score, whose mean is ∇ log p(y | θₙ) (Fisher's identity)
+    θₙ₊₁ = Π_Θ[θₙ + δₙ₊₁·Δₙ]                   a step, projected on the bounds
+    θ̄    = the mean of θₙ after the burn-in    equation 3.5
+
+`Chain.advance` is the first two lines, a `StepRule` gives δ·Δ, and `Space.moved` is Π.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""Maximum marginal likelihood on the fast path: SAPG over the preconditioned sampler, with no step to tune."""
+"""SAPG on the fast path, over the preconditioned sampler and with no step to tune.
+
+    log θₙ₊₁ = log θₙ + 0.2·F⁻¹·Δₙ
+
+Δ is the score, and F the Fisher information of the Gaussian approximation. It stands for the papers' δₙ.
+"""
 
 from dataclasses import replace
 from itertools import repeat
@@ -55,7 +60,8 @@ def _climb(task: Task, observations: list[Observation], least: dict[str, float])
         task.each,
     )
     newton = _Newton(chain, observations, exact=settings.update == "exact")
-    patience = model.prior.PATIENCE * (2 if model.blur.free or not model.noise.GAUSSIAN else 1)
+    uneven = not model.noise.GAUSSIAN or any(seen.graded for seen in observations)  # the chain mixes slower
+    patience = model.prior.PATIENCE * (2 if model.blur.free or uneven else 1)
     if newton.exact:
         patience *= 4  # an EM step shrinks with the share of the information that the blur removed
     schedule = replace(

@@ -1,7 +1,10 @@
 """SAPG over MYULA with the papers' own settings, which are stated for intensities in 0..255.
 
 With a known blur they are those of thesis sections 4.1.1 and 4.1.2 (algorithms 1 and 6). With a blur to
-estimate they are those of the semi-blind paper's sections 3.6 and 4.1.1 (algorithm 3.1).
+estimate they are those of the semi-blind paper's sections 3.6 and 4.1.1 (algorithm 3.1). For each of α, σ² and θ,
+or in the thesis for their logarithms:
+
+    θₙ₊₁ = Π_Θ[θₙ + δₙ₊₁·Δₙ],   δₙ = c·n^−0.8/d,   λ = min(5/L, 2),   γ = 0.98/(L + 1/λ),   L = 0.99²/σ²
 """
 
 import math

@@ -1,4 +1,12 @@
-"""The score of the marginal likelihood by Fisher's identity, from one step of each chain."""
+"""The score of the marginal likelihood, from a posterior sample X and, if need be, a sample X̄ of the prior.
+
+    blur α     −∂f(X)/∂α                 semi-blind algorithm 3.1, line 11
+    noise σ    ‖y − HX‖²/σ² − d          thesis algorithm 6, line 10
+    prior θ    d/k − θ·g(X)              algorithms 1 and 2, for a g that is homogeneous of degree k
+               θ·g(X̄) − θ·g(X)           algorithm 3, for any other
+
+Positive parameters move by their logarithm, so each of theirs is the paper's gradient times the parameter.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any

@@ -12,7 +12,6 @@ from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.model.analysis import Analysis, Floor, Term
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation
-from ebdeblur.numerics.pointwise import OBSERVED
 from ebdeblur.settings import Settings
 from ebdeblur.solve.differentiated import Splitting, Step, divided_by
 from ebdeblur.solve.minimise import Solver
@@ -90,14 +89,17 @@ class _Window:
 
 
 class _Blur:
-    """The `Sensor` of a picture, on half spectra. Coloured noise is whitened first; clipped pixels are left out."""
+    """The `Sensor` of a picture, on half spectra. The noise is whitened first; clipped pixels are left out."""
 
     def __init__(self, seen: Observation, model: Model) -> None:
-        self._grid, self._whole, self.observed = seen.grid, seen.whole, seen.status == OBSERVED
+        self._grid, self._whole, self.observed = seen.grid, seen.whole, seen.exact_weight > 0
+        self._root_weight = np.sqrt(seen.exact_weight)
+        self._data_gain = np.where(self.observed, self._root_weight, np.float32(1))
         grid = seen.grid
         transfer = grid.transfer(model.blur.kernel())
         whitening = 1 / np.sqrt(np.float32(model.noise.variance(seen.level)) * model.noise.power(grid))
         self.data = grid.filter(seen.completed(model.data_precision(grid, transfer, seen.level)), whitening)
+        self.data *= self._data_gain
         self._transfer = transfer * whitening
         self._conjugate = np.conj(self._transfer)
         self.curvature = np.abs(self._transfer) ** 2
@@ -108,7 +110,7 @@ class _Blur:
         self._wiener = self._conjugate / (self.curvature + np.float32(factor) * shape)
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:
-        return self._wiener * self._grid.forward(data)
+        return self._wiener * self._grid.forward(data / self._data_gain)
 
     def field(self, x: np.ndarray) -> np.ndarray:
         return self._grid.inverse(x)
@@ -118,13 +120,13 @@ class _Blur:
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         prediction = self._grid.inverse(self._transfer * x, destroy=True)
-        return np.multiply(prediction, self.observed, out=prediction)
+        return np.multiply(prediction, self._root_weight, out=prediction)
 
     def back(self, data: np.ndarray) -> np.ndarray:
-        return self._conjugate * self._grid.forward(data * self.observed)
+        return self._conjugate * self._grid.forward(data * self._root_weight)
 
     def normal(self, x: np.ndarray) -> np.ndarray:
-        return self.curvature * x if self._whole else self._conjugate * self._grid.forward(self.predict(x))
+        return self.curvature * x if self._whole else self.back(self.predict(x))
 
     def resolvent(self, shift: float) -> Step:
         return divided_by(self.curvature + shift)

@@ -1,7 +1,10 @@
-"""Finite-difference Monte Carlo SURE, and its gradient SUGAR.
+"""Finite-difference Monte Carlo SURE, and its gradient SUGAR (Deledalle et al., equation 13 and proposition 1).
 
-Deledalle, Vaiter, Fadili and Peyré, "Stein Unbiased GrAdient estimator of the Risk (SUGAR) for multiple
-parameter selection", equation 13 and proposition 1.
+With x(y) the solver's result, x′ its derivative by log θ, δ a random probe and ε a small step:
+
+    freedom = ⟨Φx(y + εδ) − Φx(y), AᵀAδ⟩/ε
+    SURE    = ‖A(Φx(y) − y)‖² − tr(AᵀA) + 2·freedom
+    SUGAR   = 2·⟨Φx′(y), AᵀA(Φx(y) − y)⟩ + 2·freedom′
 """
 
 import math

@@ -4,7 +4,14 @@ Algorithms 3 and 4 of Fraysse and Rodet, "A measure-theoretic variational Bayesi
 dimensional problems". The prior is xᵢ ~ N(0, scale²/zᵢ) with zᵢ ~ Gamma(ν/2, ν/2), and the posterior is
 approximated by independent Gaussians on the xᵢ and Gammas on the zᵢ.
 
-Every move below maximises the free energy exactly over what it changes, so the free energy cannot fall.
+    E[zᵢ]  = (ν + 1)/(ν + E[xᵢ²]/scale²)                      equations 4.7 and 4.8
+    vᵢ     = 1/((HᵀH)ᵢᵢ/σ² + E[zᵢ]/scale²)                    4.11
+    m      ← m + α·D·(Hᵀ(y − Hm)/σ² − E[z]·m/scale²)          4.12 to 4.14, with a diagonal metric D
+    σ²     = (‖y − Hm‖² + Σ (HᵀH)ᵢᵢ·vᵢ)/observations          4.17
+    scale² = the mean of E[zᵢ]·E[xᵢ²]                         4.19
+
+m and v are the means and variances of the xᵢ.
+Every move maximises the free energy exactly over what it changes, so the free energy cannot fall.
 """
 
 import math

@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 
 from ebdeblur.model.blurs import Auto, Blur, parse_blur
 from ebdeblur.model.observation import Patch
-from ebdeblur.scene.trust.spikes import trusted_values
 from ebdeblur.survey.spectrum.periodogram import Periodogram
+from ebdeblur.survey.windows import levelled
 
 _STAR_SHAPES = ("gaussian:width", "gaussian", "moffat")  # what `auto` tries, beside the survey's family
 _NATS_PER_KEY = 8.0  # what one more parameter must gain
@@ -21,7 +21,7 @@ _ROOM = 2.0  # the factor by which a length may leave the survey's
 
 def blur_of_points(patches: list[Patch], asked: Blur, surveyed: Blur) -> Blur:
     """Refit what the user left free in `asked` by the Whittle likelihood, starting from the survey's blur."""
-    cells = Periodogram([trusted_values(patch) for patch in patches], patches[0].periodic, _RESOLUTION)
+    cells = Periodogram([levelled(patch) for patch in patches], patches[0].periodic, _RESOLUTION)
     weights = cells.count * (cells.radius * surveyed.span() > _SKY_CYCLES)
     if not weights.any():
         return surveyed

@@ -19,7 +19,6 @@ from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Observation
 from ebdeblur.model.priors.sparse import NU_SPAN
 from ebdeblur.model.sky import SkyOperator
-from ebdeblur.numerics.pointwise import CLIPPED, OBSERVED
 from ebdeblur.settings import Settings
 
 _ITERATIONS, _TOLERANCE = 2000, 3e-6  # the tolerance is in nats a pixel; a finer one moved no source
@@ -44,11 +43,11 @@ def find_sources(seen: Observation, model: Model, iterations: int | None, tolera
 
     Where the wings then predict less than was recorded, a second fit holds those pixels at their value.
     """
-    status = seen.crop(seen.status)
+    clipped = seen.crop(seen.clipped)
     stop = (iterations or _ITERATIONS, _TOLERANCE if tolerance is None else tolerance)
-    observed = status == (OBSERVED if seen.count else CLIPPED)
+    observed = seen.crop(seen.exact_weight) > 0 if seen.count else clipped
     found = _fit(seen, observed, model, stop)
-    shortfall = found.residual * (status == CLIPPED)
+    shortfall = found.residual * clipped
     return _fit(seen, observed | (shortfall > 0), model, stop) if shortfall.max() > _DETECTION else found
 
 
@@ -56,6 +55,7 @@ def _fit(seen: Observation, observed: np.ndarray, model: Model, stop: tuple[int,
     frame = seen.crop(seen.data)
     level = np.median(frame[observed])  # single precision then resolves the noise on any pedestal
     weights, sigma = _weights(frame, model.noise)
+    weights *= np.sqrt(seen.crop(seen.weight))
     operator = SkyOperator(seen.grid, model.blur.kernel(), weights * observed)
     data = operator.without_sky(frame - level)
     problem = SparseProblem(

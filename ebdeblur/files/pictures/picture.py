@@ -62,6 +62,7 @@ class Picture:
     axes: str
     format: str = ""
     alpha: np.ndarray | None = None  # the shape of `pixels` without S
+    weight: np.ndarray | None = None  # from 0 to 1: how far the file itself trusts each pixel
     jpeg_tables: tuple[np.ndarray, ...] | None = None
     saturation: float | None = None  # only where the file says more than the dtype does
     pixel_size: PixelSize | None = None
@@ -77,16 +78,9 @@ class Picture:
     native: Any = None  # what only the writer of `format` understands
 
     @property
-    def unobserved(self) -> np.ndarray | None:
-        """True where a pixel is fully transparent or has no value; None if there is no such pixel."""
-        hidden = None
-        if self.alpha is not None and not self.alpha.all():
-            hidden = self.alpha == 0
-            if "S" in self.axes and self.axes != "YXS":
-                hidden = np.broadcast_to(hidden[..., None], self.pixels.shape)
-        elif self.pixels.dtype.kind == "f" and np.isnan(self.pixels.min()):
-            hidden = np.isnan(self.pixels)
-        return hidden
+    def transparent(self) -> np.ndarray | None:
+        """True where a pixel's colour does not show; None if there is no such pixel."""
+        return None if self.alpha is None or self.alpha.all() else self.alpha == 0
 
     def noting(self, *notes: str) -> "Picture":
         return replace(self, notes=(*self.notes, *notes))

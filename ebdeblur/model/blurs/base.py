@@ -47,6 +47,11 @@ class Blur(Component):
         return bool(self.free)
 
     @property
+    def rank(self) -> int:
+        """The number of axes of its kernel."""
+        return 2
+
+    @property
     def rippled(self) -> bool:
         """Whether the transfer function can have zeros, as an edge gives it."""
         return self.SHARP_EDGED or "support" in self.options

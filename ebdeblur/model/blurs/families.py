@@ -193,13 +193,20 @@ class Airy(Blur):
         return (2 * j1(phase) / phase) ** 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Measured(Blur):
     """A kernel given as an array that sums to 1."""
 
     family = "psf"
     SHARP_EDGED = True
-    weights: np.ndarray = field(default_factory=lambda: np.ones((1, 1)), compare=False)
+    weights: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Measured) and np.array_equal(self.weights, other.weights))
+
+    @property
+    def rank(self) -> int:
+        return self.weights.ndim
 
     def size(self) -> int:
         return max(self.weights.shape)
@@ -208,7 +215,7 @@ class Measured(Blur):
         return self.weights
 
     def summary(self) -> str:
-        return "measured PSF, {}×{} px".format(*self.weights.shape[::-1])
+        return f"measured PSF, {'×'.join(map(str, self.weights.shape[::-1]))} px"
 
     def span(self) -> float:
         return float(self.size())

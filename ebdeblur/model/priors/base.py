@@ -43,6 +43,9 @@ class Prior(Component):
 
     SAMPLERS: ClassVar[tuple[str, ...]] = ("preconditioned", "myula")
 
+    RANKS: ClassVar[tuple[int, ...]] = (2,)
+    """The numbers of axes that its stencils are written for."""
+
     PATIENCE: ClassVar[int] = 1
     """How many times TV's iterations its chain and its solver may need."""
 

@@ -1,13 +1,13 @@
 """Priors on the length of the gradient: total variation, Huber and quadratic."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ebdeblur.model.analysis import Analysis, Lengths, Term
 from ebdeblur.model.priors.base import SMOOTHING, Potential, Prior, Split
 from ebdeblur.model.spec import Key
-from ebdeblur.numerics import stencils
+from ebdeblur.numerics.any_rank import stencils_for
 from ebdeblur.numerics.fourier import Grid
 
 TV_STIFFNESS = 0.8  # the variance of a TV field is about that of a Gaussian one of precision 0.8·θ²·L
@@ -19,17 +19,21 @@ _PENALTY = 0.75  # ADMM's ρ over the Gaussian approximation's stiffness: it shr
 class GradientPrior(Prior):
     """θ·g(x) = weight·Σ huber_knee(|∇x|), where huber_δ(t) is t²/2δ up to δ and t − δ/2 beyond."""
 
+    RANKS = (2, 3)
+
     def as_huber(self) -> tuple[float, float]:
         """The weight and the knee."""
         raise NotImplementedError
 
-    def evaluate(self, x: np.ndarray, flux: np.ndarray) -> tuple[float, dict[str, float]]:
+    def evaluate(self, stencils: Any, x: np.ndarray, flux: np.ndarray) -> tuple[float, dict[str, float]]:
         """θ·g(x) and its statistics; its gradient is ∇ᵀflux."""
         energy, by_knee = stencils.huber(x, *self.as_huber(), flux)
         return energy, {"theta": energy, "delta": by_knee}
 
-    def evaluate_smoothed(self, x: np.ndarray, flux: np.ndarray) -> tuple[float, dict[str, float]]:
-        return self.evaluate(x, flux)
+    def evaluate_smoothed(
+        self, stencils: Any, x: np.ndarray, flux: np.ndarray
+    ) -> tuple[float, dict[str, float]]:
+        return self.evaluate(stencils, x, flux)
 
     def potential(self, grid: Grid, random: np.random.Generator) -> Potential:
         return _Smoothed(grid)
@@ -41,12 +45,13 @@ class GradientPrior(Prior):
         return _GradientSplit(grid, *self.as_huber(), penalty=_PENALTY * self.gaussian_precision(grid)[0])
 
     def analysis(self, grid: Grid) -> Analysis:
-        step, field = self.gaussian_precision(grid)[0], (2, *grid.shape)
+        stencils = stencils_for(grid)
+        step, field = self.gaussian_precision(grid)[0], (grid.rank, *grid.shape)
         return Analysis(
-            2 * grid.size,
+            grid.rank * grid.size,
             lambda x, out: stencils.gradient(x, out.reshape(field)),
             lambda flux, out: stencils.gradient_adjoint(flux.reshape(field), 1.0, out),
-            [Term(Lengths(lambda values: self.at(**values).as_huber(), parts=2), slice(None), step)],
+            [Term(Lengths(lambda values: self.at(**values).as_huber(), parts=grid.rank), slice(None), step)],
             np.float32(step) * grid.laplacian,
         )
 
@@ -61,7 +66,9 @@ class TotalVariation(GradientPrior):
     def as_huber(self) -> tuple[float, float]:
         return self["theta"], _SHARP
 
-    def evaluate_smoothed(self, x: np.ndarray, flux: np.ndarray) -> tuple[float, dict[str, float]]:
+    def evaluate_smoothed(
+        self, stencils: Any, x: np.ndarray, flux: np.ndarray
+    ) -> tuple[float, dict[str, float]]:
         energy, statistic = stencils.smooth_tv(x, self["theta"], SMOOTHING, flux)
         return energy, {"theta": statistic}
 
@@ -111,8 +118,10 @@ class Huber(GradientPrior):
     def as_huber(self) -> tuple[float, float]:
         return self["theta"], self["delta"]
 
-    def evaluate_smoothed(self, x: np.ndarray, flux: np.ndarray) -> tuple[float, dict[str, float]]:
-        return self.at(delta=max(self["delta"], SMOOTHING / self["theta"])).evaluate(x, flux)
+    def evaluate_smoothed(
+        self, stencils: Any, x: np.ndarray, flux: np.ndarray
+    ) -> tuple[float, dict[str, float]]:
+        return self.at(delta=max(self["delta"], SMOOTHING / self["theta"])).evaluate(stencils, x, flux)
 
     def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
         # Variances add: TV's at a small knee, the quadratic's δ/θ at a large one.
@@ -124,13 +133,14 @@ class _Smoothed:
     def __init__(self, grid: Grid) -> None:
         self.energy = 0.0
         self.statistics: dict[str, float] = {}
-        self._flux = np.empty((2, *grid.shape), np.float32)
+        self._stencils = stencils_for(grid)
+        self._flux = np.empty((grid.rank, *grid.shape), np.float32)
         self._gradient = np.empty(grid.shape, np.float32)
 
     def gradient(self, x: np.ndarray, prior: Prior) -> np.ndarray:
         assert isinstance(prior, GradientPrior)
-        self.energy, self.statistics = prior.evaluate_smoothed(x, self._flux)
-        stencils.gradient_adjoint(self._flux, 1.0, self._gradient)
+        self.energy, self.statistics = prior.evaluate_smoothed(self._stencils, x, self._flux)
+        self._stencils.gradient_adjoint(self._flux, 1.0, self._gradient)
         return self._gradient
 
 
@@ -141,11 +151,13 @@ class _Envelope(_Smoothed):
 
     def gradient(self, x: np.ndarray, prior: Prior) -> np.ndarray:
         assert isinstance(prior, GradientPrior)
-        self.energy, self.statistics = prior.evaluate(x, self._flux)
+        self.energy, self.statistics = prior.evaluate(self._stencils, x, self._flux)
         weight, knee = prior.as_huber()
-        stencils.huber_prox(x, self._smoothing * weight, knee, _PROX_ITERATIONS, self._flux, self._gradient)
+        self._stencils.huber_prox(
+            x, self._smoothing * weight, knee, _PROX_ITERATIONS, self._flux, self._gradient
+        )
         # x − prox is ∇ᵀdual, which is more exact in float32 than the difference.
-        stencils.gradient_adjoint(self._flux, 1 / self._smoothing, self._gradient)
+        self._stencils.gradient_adjoint(self._flux, 1 / self._smoothing, self._gradient)
         return self._gradient
 
 
@@ -154,15 +166,16 @@ class _GradientSplit:
         self.curvature = np.float32(penalty) * grid.laplacian
         self.value = self.residual = 0.0
         self._weight, self._knee, self._penalty = weight, knee, penalty
-        self._state = np.zeros((2, *grid.shape), np.float32)
+        self._stencils = stencils_for(grid)
+        self._state = np.zeros((grid.rank, *grid.shape), np.float32)
         self._target = np.empty_like(self._state)
         self._pull = np.empty(grid.shape, np.float32)
 
     def step(self, x: np.ndarray, relaxation: float) -> np.ndarray:
         threshold = self._weight / self._penalty
-        value, residual = stencils.huber_split(
+        value, residual = self._stencils.huber_split(
             x, self._state, threshold, self._knee, relaxation, self._target
         )
         self.value, self.residual = self._weight * value, self._penalty * residual
-        stencils.gradient_adjoint(self._target, self._penalty, self._pull)
+        self._stencils.gradient_adjoint(self._target, self._penalty, self._pull)
         return self._pull

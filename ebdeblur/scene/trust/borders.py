@@ -2,24 +2,30 @@
 
 import numpy as np
 
-from ebdeblur.scene.group import Region
+from ebdeblur.scene.trust.verdict import Verdict
 
 _THINNEST = 2
 _DEPTH = 6  # lines inside the border against which its edge is judged
 
 
-def scene_region(pixels: np.ndarray, dead: np.ndarray | None) -> Region:
-    """The rows and columns of (..., rows, columns, samples) that lie inside any blank border."""
+def blank_border(pixels: np.ndarray, weight: np.ndarray | None) -> Verdict | None:
+    """Of (..., rows, columns, samples), which other sources have given this weight."""
     rows, columns = pixels.shape[-3:-1]
     counts = [_blank(lines) for lines in _from_each_edge(pixels)]
-    if dead is not None:  # dead lines are to be filled in, whatever they hold
+    if weight is not None:  # dead lines are to be filled in, whatever they hold
         counts = [
-            0 if lines[0].all() else count for count, lines in zip(counts, _from_each_edge(dead), strict=True)
+            n if lines[0].any() else 0 for n, lines in zip(counts, _from_each_edge(weight), strict=True)
         ]
     top, bottom, left, right = counts
-    if top + bottom >= rows or left + right >= columns:
-        return slice(0, rows), slice(0, columns)
-    return slice(top, rows - bottom), slice(left, columns - right)
+    if not any(counts) or top + bottom >= rows or left + right >= columns:
+        return None
+    inside = np.zeros((rows, columns, 1), bool)
+    inside[top : rows - bottom, left : columns - right] = True
+    note = (
+        f"a blank border is left as it is; the scene is the {columns - left - right}×{rows - top - bottom} pixels "
+        f"from column {left}, row {top}"
+    )
+    return Verdict(np.broadcast_to(inside, pixels.shape), note, keep=True)
 
 
 def _from_each_edge(pixels: np.ndarray) -> list[np.ndarray]:

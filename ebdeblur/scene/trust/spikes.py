@@ -4,13 +4,20 @@ import numpy as np
 from scipy import ndimage
 
 from ebdeblur.model.observation import Patch
+from ebdeblur.scene.trust.verdict import Verdict
 
 _REACH = 2  # a pixel is judged against the 5×5 around it
 _SPIKE = 8.0  # times the spread of those neighbours, and of the picture's finest grain
 _LARGEST_SPIKE = 6  # pixels, as of a cosmic ray; a longer one may be a point of light in motion
 _MEDIAN_BEND = 0.826  # of a pixel from the mean of its two neighbours, in white noise of unit variance
 _MOST_SUSPECTS = 0.02  # of the pixels; more than this is fine detail
-_GLARE_WIDTH, _GLARE_SHARE = 4.0, 0.01  # the margin grows with the clipped area, to about 9 px
+
+
+def spike_verdict(patch: Patch, kernel: np.ndarray | None = None) -> Verdict | None:
+    """Given the blur, only if it could not have left them."""
+    found = spikes(patch.values) if kernel is None or rules_out_spikes(kernel) else None
+    note = "single pixels too sharp for the blur (hot pixels, cosmic rays) were filled in"
+    return None if found is None else Verdict(~found, note)
 
 
 def spikes(values: np.ndarray) -> np.ndarray | None:
@@ -58,23 +65,3 @@ def _standing(around: np.ndarray, grain: float) -> np.ndarray:
     """How far the middle of each row stands from the row's median, in units of its spread. NaN if any is."""
     deviations = np.abs(around - np.median(around, axis=1, keepdims=True))
     return deviations[:, around.shape[1] // 2] / np.maximum(np.quantile(deviations, 0.75, axis=1), grain)
-
-
-def trusted_values(patch: Patch) -> np.ndarray:
-    """NaN at spikes, and on and around clipped areas, whose cut-off tops look like detail."""
-    doubtful = spikes(patch.values)
-    if patch.clipped is not None:
-        areas = ndimage.binary_opening(patch.clipped, np.ones((2, 2)))
-        if areas.any():
-            glare = ndimage.gaussian_filter(areas.astype(np.float32), _GLARE_WIDTH) > _GLARE_SHARE
-            glare = glare if glare.mean() < 0.5 else areas
-            doubtful = glare if doubtful is None else doubtful | glare
-    return patch.values if doubtful is None else np.where(doubtful, np.float32(np.nan), patch.values)
-
-
-def without_spikes(patch: Patch, kernel: np.ndarray) -> Patch | None:
-    """The patch with its spikes unobserved; None if it has none that this blur could not have left."""
-    found = spikes(patch.values) if rules_out_spikes(kernel) else None
-    if found is None:
-        return None
-    return Patch(np.where(found, np.float32(np.nan), patch.values), patch.clipped, patch.periodic)

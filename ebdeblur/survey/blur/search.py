@@ -1,6 +1,8 @@
 """Find the parameters of a blur family that best explain a periodogram."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from operator import attrgetter
 
@@ -18,6 +20,8 @@ from ebdeblur.survey.spectrum.whittle import Fit, Whittle
 from ebdeblur.survey.windows import SurveyWindows
 
 FINE, COARSE = 48, 32  # cells across an octave: to search for a blur, and to read noise under a known one
+WITHIN_REACH = 30.0  # nats behind the best at which a fit is still worth refitting with white noise
+_IDEAL_BONUS = 5.0  # nats in favour of white noise and an exact blur
 _LARGEST_SHARE = 0.125  # of the frame that a blur may span: a tenth, and some room
 _LEAST_SEARCH = 12.0  # px, however small the frame
 _CEPSTRAL_PEAKS = 4
@@ -71,6 +75,18 @@ class Search:
         finalists = sorted(contenders, key=_cost)[: _FINALISTS if blur.rippled or len(blur.free) == 1 else 1]
         finalists += [self._model.start(blur.guess(**start), self._pilot) for start in blur.favourites(self)]
         return max(map(self._model.improve, finalists), key=lambda fit: fit.evidence)
+
+    def rank(self, blurs: Sequence[Blur]) -> list[Fit]:
+        """The best fit of each blur, in the order given, under whichever noise model suits it."""
+        fits = [self.fit(blur) for blur in blurs]
+        best = max((fit.evidence for fit in fits), default=0.0)
+        return [self.simplest(fit) if fit.evidence > best - WITHIN_REACH else fit for fit in fits]
+
+    def simplest(self, fit: Fit) -> Fit:
+        """The same with white noise and an exact blur, unless the evidence is against them."""
+        ideal = self.idealised(fit)
+        ideal = replace(ideal, evidence=ideal.evidence + _IDEAL_BONUS)
+        return ideal if ideal.evidence >= fit.evidence else fit
 
     def idealised(self, fit: Fit) -> Fit:
         """The nearest fit with white noise and an exact blur."""

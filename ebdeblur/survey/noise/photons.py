@@ -3,7 +3,7 @@
 import numpy as np
 
 from ebdeblur.model.noises import Noise
-from ebdeblur.model.observation import Patch
+from ebdeblur.model.observation import Patch, is_graded
 from ebdeblur.numerics.block_dct import BLOCK_DCT, ORDER, whole_blocks
 
 _SOURCE = "variance fit"
@@ -55,10 +55,14 @@ def calibrate(noise: Noise, patches: list[Patch], surveyed: float, white: bool) 
 
 def _noise_by_level(patches: list[Patch]) -> np.ndarray:
     """Four rows: levels, the finest detail's variance in the calmer blocks, 1/(its error), and the coarser's."""
-    blocks = whole_blocks(
-        [p.values if p.clipped is None else np.where(p.clipped, np.nan, p.values) for p in patches]
-    ).astype(float)
+    values = [p.values if p.clipped is None else np.where(p.clipped, np.nan, p.values) for p in patches]
+    blocks = whole_blocks(values).astype(float)
     spectra = (blocks @ BLOCK_DCT.T) ** 2
+    if any(is_graded(patch.weight) for patch in patches):
+        variances = [
+            (1 + 0 * v) / (1 if p.weight is None else p.weight) for v, p in zip(values, patches, strict=True)
+        ]
+        spectra /= whole_blocks(variances).mean(axis=1, keepdims=True)
     mean, texture, grain = blocks.mean(axis=1), spectra[:, _TEXTURE].sum(1), spectra[:, _GRAIN].mean(1)
     order = np.argsort(mean)
     order = order[grain[order] > 0]

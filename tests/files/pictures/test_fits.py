@@ -46,7 +46,7 @@ def test_scaled_integers_and_blanks(source, dtype):
     levels = [[np.nan, 1475], [1500, 9691.75]]
     picture = read_picture(source)
     assert_allclose(picture.pixels, levels)
-    assert picture.unobserved.tolist() == [[True, False], [False, False]]
+    assert np.isnan(picture.pixels).tolist() == [[True, False], [False, False]]
     output, warnings = copy_through(source, "out.fits", dtype=dtype)
     assert_allclose(fits.getdata(output), levels)
     assert (fits.getheader(output)["BITPIX"], warnings) == (-32 if dtype else 16, [])

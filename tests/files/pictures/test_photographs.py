@@ -65,7 +65,7 @@ def test_transparent_pixels_are_unobserved(tmp_path):
     stored = noise((4, 5, 4)) | 1
     stored[1, 2, 3] = 0
     Image.fromarray(stored).save(tmp_path / "in.png")
-    assert np.argwhere(read_picture(tmp_path / "in.png").unobserved).tolist() == [[1, 2]]
+    assert np.argwhere(read_picture(tmp_path / "in.png").transparent).tolist() == [[1, 2]]
     assert "transparency" in copy_through(tmp_path / "in.png", "out.jpg")[1][0]
     deeper = tifffile.imread(copy_through(tmp_path / "in.png", "out.tif", dtype="uint16")[0])
     assert_array_equal(deeper[..., 3], 257 * stored[..., 3].astype(int))

@@ -60,8 +60,11 @@ def test_magnifying_scales_the_kernel(spec):
 @pytest.mark.parametrize("family", BLURS)
 def test_every_family_has_starts_for_all_its_keys(family):
     blur = parse_blur(family)
-    for start in blur.starts(40, SimpleNamespace(streaks=[(5.0, 10.0)])):
-        assert blur.guess(**start).kernel().sum() == pytest.approx(1)
+    starts = list(blur.starts(40, SimpleNamespace(streaks=[(5.0, 10.0)])))
+    assert starts
+    for start in starts:
+        assert blur.guess(**start).values.keys() == blur.bounds.keys()
+        assert blur.guess(**start).kernel().max() > 0
 
 
 def test_canonical_angles_keep_the_kernel_and_respect_the_user():
