@@ -8,6 +8,7 @@ import numpy as np
 
 from ebdeblur.errors import InputError
 from ebdeblur.model.blurs import Measured, parse_blur
+from ebdeblur.model.blurs.varying import Varying
 from ebdeblur.model.model import PARTS
 from ebdeblur.model.noise_colour import NoiseColour
 from ebdeblur.model.noises import parse_noise
@@ -68,7 +69,12 @@ def _piece(part: str, entry: Mapping[str, Any], channel: int) -> Component:
         weights = np.array(own["kernel"], float)
         if weights.ndim != 2 or not abs(weights.sum() - 1) < 1e-3:
             raise ValueError("its kernel is not a table that sums to 1")
-        return Measured(weights=weights)
+        if not own.get("field"):
+            return Measured(weights=weights)
+        nodes = np.array(own["field"]["kernels"], float)
+        if nodes.ndim != 4 or not np.allclose(nodes.sum(axis=(2, 3)), 1, atol=1e-3):
+            raise ValueError("its field is not a table of kernels that each sum to 1")
+        return Varying.of(nodes)
     given = (
         f"{name}={value}" for name, value in own.items() if name not in _NOT_IN_A_SPEC and value is not None
     )

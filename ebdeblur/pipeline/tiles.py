@@ -1,7 +1,6 @@
-"""Restore a group in overlapping tiles, each an open-boundary problem of which only the middle is kept."""
+"""Restore a group tile by tile."""
 
 import itertools
-import math
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -12,58 +11,17 @@ from ebdeblur.model.observation import Observation, Patch
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.methods import Restored
 from ebdeblur.pipeline.request import Request
+from ebdeblur.pipeline.tiling import Tile, tiling
 from ebdeblur.scene.backdrop import backdrop
-from ebdeblur.scene.group import Group, Region
+from ebdeblur.scene.group import Group
 from ebdeblur.scene.trust.spikes import spike_verdict
 from ebdeblur.solve.refine import refine
-
-_UNTILED_PIXELS = 1100**2
-_TILE_SIDE = 640  # its arrays stay in the cache
-_OVERLAP = 24  # beyond the kernel's width: how far the prior carries the influence of an edge
-_LEAST_CORE = 4  # overlaps, so that most of the work is kept
-
-
-@dataclass(frozen=True)
-class Tile:
-    plane: tuple[int, ...]
-    core: Region
-    region: Region  # the core with its overlap
-
-    @property
-    def inner(self) -> Region:
-        rows, columns = (
-            slice(c.start - r.start, c.stop - r.start) for c, r in zip(self.core, self.region, strict=True)
-        )
-        return rows, columns
 
 
 @dataclass(frozen=True)
 class Outcome:
     converged: bool
     effective_sample_size: float | None
-
-
-def tiling(group: Group, kernel_size: int, side: int | None) -> list[Tile]:
-    """It depends on the picture and the model alone, so the pixels do not depend on the number of threads."""
-    overlap = kernel_size + _OVERLAP
-    if side is None:
-        small = math.prod(group.frame) <= _UNTILED_PIXELS
-        side = max(group.frame) if small else max(_TILE_SIDE, _LEAST_CORE * overlap)
-    whole = max(group.frame) <= side
-    spans = []
-    for length in group.frame:
-        edges = np.linspace(0, length, math.ceil(length / side) + 1).round().astype(int).tolist()
-        low, high = (-math.inf, math.inf) if group.periodic and not whole else (0, length)
-        spans.append(
-            [
-                (slice(a, b), slice(max(a - overlap, low), min(b + overlap, high)))
-                for a, b in itertools.pairwise(edges)
-            ]
-        )
-    return [
-        Tile(plane, (rows[0], columns[0]), (rows[1], columns[1]))
-        for plane, rows, columns in itertools.product(group.planes, *spans)
-    ]
 
 
 @dataclass(frozen=True)
@@ -80,7 +38,7 @@ class TileRestorer:
 
     def restore(self, threads: int) -> Outcome:
         journal = self.journal
-        tiles = tiling(self.group, self.models[0].blur.size(), self.request.settings.tile)
+        tiles = tiling(self.group, self.models[0].blur, self.request.settings.tile)
         if self.request.settings.refine and self.models[0].prior.POINT_SOURCES:
             journal.note(
                 "--refine is skipped: its blocks would spread the sources that this prior has resolved"
@@ -93,8 +51,9 @@ class TileRestorer:
                 results = iter([self._tile(0, tiles[0], pool if threads > 1 else None)])
             else:
                 results = pool.map(self._tile, range(len(tiles)), tiles)
-            for result in results:
-                done.append(result)
+            for tile, result in zip(tiles, results, strict=True):
+                self._lay(tile, result)
+                done.append([replace(restored, field=np.empty(0), variance=None) for restored in result])
                 journal.progress("solve", len(done), len(tiles))
         finally:
             pool.shutdown(cancel_futures=True)
@@ -110,20 +69,26 @@ class TileRestorer:
         patches = self.group.patches(tile.plane, tile.region)
         if any(patch.empty for patch in patches):
             return [Restored(np.empty(0), [], True)] * len(patches)
-        results = [self._channel(patch, channel, number, helper) for channel, patch in enumerate(patches)]
+        return [self._channel(patch, channel, tile, number, helper) for channel, patch in enumerate(patches)]
+
+    def _lay(self, tile: Tile, results: list[Restored]) -> None:
+        if not results[0].field.size:
+            return
         restored = self.group.to_file(
             np.stack([result.field[tile.inner] for result in results]), self.image.dtype
         )
-        self.image[tile.plane][tile.core] = restored
+        tile.lay(restored, self.image)
         if self.deviation is not None:
             variances = np.stack(
                 [result.variance[tile.inner] for result in results if result.variance is not None]
             )
-            self.deviation[tile.plane][tile.core] = self.group.deviation_in_file(variances, restored)
-        return [replace(result, field=np.empty(0), variance=None) for result in results]
+            tile.lay(self.group.deviation_in_file(variances, restored), self.deviation)
 
-    def _channel(self, patch: Patch, channel: int, tile_number: int, helper: Executor | None) -> Restored:
+    def _channel(
+        self, patch: Patch, channel: int, tile: Tile, number: int, helper: Executor | None
+    ) -> Restored:
         model, settings = self.models[channel], self.request.settings
+        model = replace(model, blur=model.blur.local(tile.place(self.group.frame)))
         kernel = model.blur.kernel()
         if not model.prior.given and (spikes := spike_verdict(patch, kernel)):
             patch = patch.weighted(spikes.weight)
@@ -135,7 +100,7 @@ class TileRestorer:
                 "the scene is kept from dipping under its dark background, against rings; "
                 "give theta in --prior for the plain MAP"
             )
-        random = np.random.default_rng([settings.seed, self.first + channel, tile_number, 1])
+        random = np.random.default_rng([settings.seed, self.first + channel, number, 1])
         restored = self.request.method.restore(seen, model, settings, random, helper)
         if settings.refine and not model.prior.POINT_SOURCES:
             return replace(restored, field=refine(seen, model, restored.field))

@@ -22,6 +22,18 @@ class PixelSize(NamedTuple):
     unit: str  # "µm" or "arcsec"
 
 
+class Optics(NamedTuple):
+    """What a microscope's file says of one channel. Wavelengths are in nm."""
+
+    modality: str | None = None  # "widefield", "confocal" or "lightsheet"
+    na: float | None = None
+    immersion_index: float | None = None
+    sample_index: float | None = None
+    wavelength: float | None = None  # of the emission
+    excitation: float | None = None
+    pinhole: float | None = None  # its diameter in Airy units
+
+
 class Resolution(NamedTuple):
     """Pixels per inch for display and print; if not `absolute`, only their ratio means anything."""
 
@@ -66,6 +78,12 @@ class Picture:
     jpeg_tables: tuple[np.ndarray, ...] | None = None
     saturation: float | None = None  # only where the file says more than the dtype does
     pixel_size: PixelSize | None = None
+    voxel: tuple[float, float, float] | None = None  # z, y and x in µm
+    optics: tuple[Optics, ...] = ()  # for each channel
+    mosaic: str | None = (
+        None  # the colours of the first 2×2 pixels, such as "RGGB", if they are not demosaiced
+    )
+    lossy: bool = False  # a coder other than JPEG has discarded detail
     notes: tuple[str, ...] = ()
 
     resolution: Resolution | None = None

@@ -52,6 +52,15 @@ class Blur(Component):
         return 2
 
     @property
+    def cells(self) -> tuple[int, ...]:
+        """How many different kernels it has down and across the frame."""
+        return (1, 1)
+
+    def local(self, place: tuple[float, ...]) -> "Blur":
+        """The blur at this place, given as shares of the frame's height and width."""
+        return self
+
+    @property
     def rippled(self) -> bool:
         """Whether the transfer function can have zeros, as an edge gives it."""
         return self.SHARP_EDGED or "support" in self.options

@@ -1,0 +1,81 @@
+"""How a frame is cut into overlapping tiles, each an open-boundary problem of which only the middle is kept."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ebdeblur.model.blurs import Blur
+from ebdeblur.scene.group import Group, Region
+
+_UNTILED_PIXELS = 1100**2
+_TILE_SIDE = 640  # its arrays stay in the cache
+_OVERLAP = 24  # beyond the kernel's width: how far the prior carries the influence of an edge
+_LEAST_CORE = 4  # overlaps, so that most of the work is kept
+_TILES_PER_CELL = 2  # of a blur that varies, so that neighbours' kernels differ little
+_FADE = 16  # px over which the results of two different kernels are blended
+
+
+@dataclass(frozen=True)
+class Tile:
+    plane: tuple[int, ...]
+    core: Region  # what is kept
+    region: Region  # the core with its overlap
+    fade: tuple[int, int] = (0, 0)  # the core's first rows and columns, which an earlier tile has too
+
+    @property
+    def inner(self) -> Region:
+        rows, columns = (
+            slice(c.start - r.start, c.stop - r.start) for c, r in zip(self.core, self.region, strict=True)
+        )
+        return rows, columns
+
+    def place(self, frame: tuple[int, int]) -> tuple[float, ...]:
+        """Its middle, as shares of the frame."""
+        return tuple((s.start + s.stop) / 2 / length for s, length in zip(self.core, frame, strict=True))
+
+    def lay(self, pixels: np.ndarray, picture: np.ndarray) -> None:
+        """Put its (rows, columns, samples) into the picture. Tiles must be laid in their order."""
+        there = picture[self.plane][self.core]
+        if any(self.fade):
+            ramps = (
+                np.minimum(np.arange(1, n + 1) / (f + 1), 1)
+                for n, f in zip(there.shape, self.fade, strict=False)
+            )
+            share = np.outer(*ramps)[..., None]
+            pixels = np.where(
+                (share < 1) & np.isfinite(there), pixels + (1 - share) * (there - pixels), pixels
+            )
+        there[:] = pixels
+
+
+def tiling(group: Group, blur: Blur, side: int | None) -> list[Tile]:
+    """It depends on the picture and the model alone, so the pixels do not depend on the number of threads."""
+    overlap = blur.size() + _OVERLAP
+    if side is None:
+        small = math.prod(group.frame) <= _UNTILED_PIXELS
+        side = max(group.frame) if small else max(_TILE_SIDE, _LEAST_CORE * overlap)
+    counts = [
+        max(math.ceil(length / side), min(_TILES_PER_CELL * cells - 1, length // overlap))
+        for length, cells in zip(group.frame, blur.cells, strict=True)
+    ]
+    spans = []
+    for length, count, cells in zip(group.frame, counts, blur.cells, strict=True):
+        edges = np.linspace(0, length, count + 1).round().astype(int).tolist()
+        low, high = (-math.inf, math.inf) if group.periodic and max(counts) > 1 else (0, length)
+        starts = [max(edge - _FADE * (cells > 1), 0) for edge in edges]
+        spans.append(
+            [
+                (
+                    slice(start, stop),
+                    slice(max(start - overlap, low), min(stop + overlap, high)),
+                    edge - start,
+                )
+                for start, edge, stop in zip(starts, edges, edges[1:], strict=False)
+            ]
+        )
+    return [
+        Tile(plane, *zip(rows, columns, strict=True))
+        for plane, rows, columns in itertools.product(group.planes, *spans)
+    ]
