@@ -102,6 +102,7 @@ def measure(case: Case) -> dict:
     truth, degraded = case.pictures()
     bare = ebdeblur.restore(degraded)
     row = {"case": case.name, "family": case.family, "sigma": case.sigma, "found": bare.report["summary"]}
+    row["warnings"], row["fallback"] = bare.report["warnings"], "fallbacks" in bare.report
     if case.sigma == 0:
         pixels, tables = through_jpeg(degraded, max(JPEG_QUALITIES))
         again = ebdeblur.restore(pixels, jpeg_tables=tables).image
@@ -130,6 +131,8 @@ def summarise(rows: list[dict]) -> None:
         print(f"made worse, {column}: {len(worse)}")
         for row in worse:
             print(f"  {row['case']}: {row[column]:.2f} dB")
+    warned, undone = (sum(bool(row[column]) for row in rows) for column in ("warnings", "fallback"))
+    print(f"of {len(rows)} PNGs, {warned} got a warning, and the guard tripped on {undone}")
     for column in ("self", "self as jpeg"):
         if clean := [row[column] for row in rows if not row["sigma"]]:
             print(f"sharp and clean, lowest PSNR to it{column}, of {len(clean)}: {min(clean):.1f} dB")

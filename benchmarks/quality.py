@@ -12,6 +12,7 @@ from scipy.signal import convolve2d, fftconvolve
 from skimage.restoration import richardson_lucy
 
 import ebdeblur
+from benchmarks.defects import HISTORIES, SPOILS, Case
 from benchmarks.timing import SAMPLES, error, show
 
 _CROP = 256
@@ -68,6 +69,24 @@ def _best_lucy(counts: np.ndarray, kernel: np.ndarray, truth: np.ndarray) -> flo
     return min(errors)
 
 
+def defects(scenes: list[np.ndarray]) -> None:
+    """Each defect alone, on the middle of each scene, with no options and with the PSF."""
+    for defect in (None, *SPOILS, *HISTORIES):
+        gains = []
+        for seed, scene in enumerate(scenes):
+            top, left = ((side - _CROP) // 2 for side in scene.shape)
+            case = Case.of(scene[top : top + _CROP, left : left + _CROP], "disk:radius=3", 2, seed)
+            case = defect(case, np.random.default_rng(seed)) if defect else case
+            gains.append([case.gain(case.restored(with_psf).image) for with_psf in (False, True)])
+        means = "mean {:.2f} with no options, {:.2f} with the PSF".format(*np.mean(gains, axis=0))
+        show(
+            f"least gain on the good pixels: {defect.__name__ if defect else 'no defect'}",
+            np.min(gains),
+            ">= 0",
+            means,
+        )
+
+
 def camera_shake(folder: Path) -> None:
     """The captures of Levin, Weiss, Durand and Freeman, each with its measured kernel."""
     scores = []
@@ -102,6 +121,7 @@ def main() -> None:
     scenes = [iio.imread(path, mode="L").astype(float) for path in paths]
     real_edges(scenes)
     photons(scenes)
+    defects(scenes)
     if options.levin:
         camera_shake(options.levin)
 

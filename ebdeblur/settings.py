@@ -49,9 +49,11 @@ class Settings:
     update: str = "gradient"
     risk: str | None = None  # what SUGAR minimises
     refine: bool | None = None  # on for Poisson noise unless θ is given
+    guard: bool = True
     uncertainty: bool = False
     nonnegative: bool = False
     linear: bool = False
+    mosaic_check: bool = True
     params: Mapping[str, Any] | None = None  # an earlier report
     seed: int = 0
     threads: int | None = None

@@ -35,8 +35,10 @@ def restore(
     mask: true at dead pixels, which are filled in.
     weight: from 0 to 1 for each pixel, whose noise variance is divided by it. At 0 it comes back as it was.
     truth: the sharp picture, to add the PSNR to the report.
-    saturation: the level at which pixels clip; by default an integer type's largest value.
+    saturation: the level at which pixels clip; by default it is read from the type or the histogram.
     jpeg_tables: the 8×8 quantisation tables of the JPEG that the picture came from.
+    lossy: whether another coder, such as WebP's, has compressed it.
+    mosaic: the Bayer pattern that its file declares, which is refused.
     progress: called with a stage's name, the steps done, and their total or None.
 
     >>> result = restore(blurred, blur="disk")  # doctest: +SKIP
@@ -60,11 +62,13 @@ def _run(
     truth: np.ndarray | None = None,
     jpeg_tables: tuple[np.ndarray, ...] | None = None,
     saturation: float | None = None,
+    mosaic: str | None = None,
+    lossy: bool = False,
     progress: Progress | None = None,
     **options: Any,
 ) -> Result:
     request = check(Settings.from_keywords(options))
-    source = Source.of(array, axes, mask, jpeg_tables, saturation, weight)
+    source = Source.of(array, axes, mask, jpeg_tables, saturation, weight, mosaic, lossy)
     if truth is not None:
         truth = checked_truth(truth, source.array)
     run = Run(source, request, Journal(progress), solve)

@@ -25,7 +25,7 @@ from ebdeblur.settings import Settings
 from ebdeblur.survey.blur.choice import choose
 
 CRITERIA = ("evidence", "residual")
-_OF_THE_PICTURE = ("axes", "mask", "weight", "jpeg_tables", "saturation")
+_OF_THE_PICTURE = ("axes", "mask", "weight", "jpeg_tables", "saturation", "mosaic", "lossy")
 _SHAPE_THE_SPECTRUM = ("boundary", "linear")
 _OF_THE_RUN = ("progress", "truth")
 
@@ -55,9 +55,9 @@ def select(
     group = next(
         (group for group in source.groups(request.models[0], request.settings) if not obstacle(group)), None
     )
-    view = group and ModelEstimator(group, request, Journal(None), source.jpeg_tables).survey_windows(
-        group.space.lead
-    )
+    view = group and ModelEstimator(
+        group, request, Journal(None), source.jpeg_tables, source.lossy
+    ).survey_windows(group.space.lead)
     if not (view and view.readable):
         raise InputError("the picture is too small or too flat to tell one blur from another")
 

@@ -38,7 +38,7 @@ def file_option(*flags: str, section: str, help: str, **attributes: Any) -> Opti
 def _setting(name: str, section: str, help: str, kind: type = str) -> Option:
     default = getattr(Settings, name)
     if kind is bool:
-        return Option(f"{flag(name)}/--no-{name}", section=section, help=help, default=None)
+        return Option(f"{flag(name)}/{flag(f'no_{name}')}", section=section, help=help, default=None)
     if default is not None:
         help += f" Default: {default}."
     if name in CHOICES:
@@ -60,6 +60,9 @@ SETTINGS = [
     _setting("boundary", MODEL, "open: the scene goes on past the frame. periodic: it wraps around."),
     _setting("linear", MODEL, "Deblur an sRGB picture in linear light.", bool),
     _setting("nonnegative", MODEL, "Keep the result at or above zero, or a given Poisson offset.", bool),
+    _setting(
+        "mosaic_check", MODEL, "Refuse a Bayer mosaic, whose colours would be mixed. Default: on.", bool
+    ),
     file_option("--mask", section=MODEL, help="A picture whose non-zero pixels mark dead pixels."),
     file_option("--params", section=MODEL, metavar="REPORT", help="Reuse the estimates of an earlier run."),
     file_option(
@@ -80,6 +83,7 @@ SETTINGS = [
         "Add an empirical Wiener stage after the MAP, for the lowest error. Default: only for Poisson noise.",
         bool,
     ),
+    _setting("guard", METHOD, "Undo the restoration where it is plainly unsound. Default: on.", bool),
     _setting("seed", METHOD, "The same seed gives the same pixels.", int),
     _setting("warm_up", _ITERATIONS, "Sampler steps before the parameters move.", int),
     _setting("burn_in", _ITERATIONS, "SAPG iterations left out of the average.", int),

@@ -54,6 +54,8 @@ class Instructions:
             "axes": picture.axes,
             "mask": self._mask_for(picture),
             "weight": picture.weight,
+            "mosaic": picture.mosaic,
+            "lossy": picture.lossy,
             "truth": self.truth,
             "jpeg_tables": picture.jpeg_tables,
             "saturation": picture.saturation,

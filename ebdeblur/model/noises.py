@@ -29,6 +29,9 @@ class Noise(Component):
     ADDITIVE: ClassVar[bool] = True
     """Whether it is independent of the signal, so that the mean may be removed and colours mixed."""
 
+    OUTLIERS: ClassVar[bool] = False
+    """Whether some pixels are expected to be far off."""
+
     REFINED: ClassVar[bool] = False
     """Whether the refinement is on by default. At few photons the MAP flattens too much to be left alone."""
 
@@ -99,6 +102,7 @@ class LaplaceNoise(Noise):
     KEYS = (Key("scale", unit=1),)
     SPREAD = "scale"
     POWER = 1
+    OUTLIERS = True
 
     def variance(self, level: float) -> float:
         return 2 * self["scale"] ** 2

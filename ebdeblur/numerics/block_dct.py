@@ -14,13 +14,13 @@ BLOCK_DCT = np.kron(COSINES, COSINES)
 LEAST_BLOCKS = 24  # from which a statistic of them means anything
 
 
-def whole_blocks(windows: Sequence[np.ndarray]) -> np.ndarray:
+def whole_blocks(windows: Sequence[np.ndarray], side: int = BLOCK) -> np.ndarray:
     """The pixels of each block that has no NaN, a row each."""
     rows = []
     for window in windows:
-        down, across = (side // BLOCK for side in window.shape)
-        tiles = window[: down * BLOCK, : across * BLOCK].reshape(down, BLOCK, across, BLOCK)
-        rows.append(tiles.swapaxes(1, 2).reshape(-1, BLOCK * BLOCK))
+        down, across = (length // side for length in window.shape)
+        tiles = window[: down * side, : across * side].reshape(down, side, across, side)
+        rows.append(tiles.swapaxes(1, 2).reshape(-1, side * side))
     blocks = np.concatenate(rows)
     return blocks[~np.isnan(blocks.sum(axis=1))]
 

@@ -22,8 +22,11 @@ from ebdeblur.scene.trust.spikes import spike_verdict
 from ebdeblur.scene.trust.verdict import product
 from ebdeblur.scene.windows import WindowPicker, halves, typical_part
 from ebdeblur.settings import usable_cores
-from ebdeblur.survey.first_look import Survey, survey
+from ebdeblur.survey.compression import survey_under_noise
+from ebdeblur.survey.enlargement import survey_at_original_size
+from ebdeblur.survey.first_look import Survey
 from ebdeblur.survey.noise.photons import calibrate
+from ebdeblur.survey.plausibility import worse_than_none
 from ebdeblur.survey.windows import SurveyWindows, levelled
 
 _SURVEY_SIDE, _SURVEY_PIXELS = 512, 1 << 20
@@ -38,6 +41,7 @@ class ModelEstimator:
     request: Request
     journal: Journal
     jpeg_tables: Sequence[np.ndarray] | None
+    lossy: bool
     picker: WindowPicker = field(init=False)
 
     def __post_init__(self) -> None:
@@ -97,7 +101,14 @@ class ModelEstimator:
             return asked, self._patches(asked, channel)
         self.journal.progress("survey", 0, None)
         sigma = asked.noise["sigma"] if asked.noise.GAUSSIAN and not asked.noise.free else None
-        found = survey(self.survey_windows(channel, asked.blur.unknown), asked.blur, sigma)
+        view = self.survey_windows(channel, asked.blur.unknown)
+        look = survey_under_noise if self.lossy and view.readable else survey_at_original_size
+        found = look(view, asked.blur, sigma)
+        given = asked.blur.given and asked.blur.size() > 1 and channel == self.group.space.lead
+        # Interpolation softens a picture beyond its blur, so that the right kernel fits badly too.
+        judged = given and view.readable and (found.white or view.jpeg_table is not None)
+        if judged and (doubt := worse_than_none(view, asked.blur, sigma or found.sigma)):
+            found = replace(found, warnings=[doubt])
         model = replace(asked, blur=self._blur_to_refine(asked, found))
         patches = self._patches(model, channel)
         model = replace(model, noise=self._noise_to_refine(model, found, patches))

@@ -15,6 +15,7 @@ class Journal:
         self.subject = ""  # put before each message
         self.blur_rules: dict[int, str] = {}  # by the channel whose blur `auto` chose
         self.used: set[str] = set()  # the settings that a stage has acted on
+        self.fallbacks: list[dict[str, Any]] = []  # where the guard undid the restoration
         self.trace = Trace()
         self.progress: Progress = progress or (lambda stage, done, total: None)
         self._counts: Counter[tuple[int, str]] = Counter()

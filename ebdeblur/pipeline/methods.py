@@ -1,6 +1,6 @@
 """The methods by name: how each chooses the parameters, and how it then restores one tile."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -14,6 +14,7 @@ from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.estimate.variational.point_sources import estimate_sparse, find_sources, refuse_sparse
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation
+from ebdeblur.pipeline.guard import Trip
 from ebdeblur.pipeline.idle_options import (
     read_by_root_search,
     read_by_sapg,
@@ -34,6 +35,7 @@ class Restored:
     converged: bool
     variance: np.ndarray | None = None  # over the frame, if the settings ask for the uncertainty
     effective_sample_size: float | None = None
+    trips: Sequence[Trip] = ()  # of the guard
 
 
 def restore_by_map(

@@ -53,6 +53,7 @@ def build_report(
         ),
         "standard_error": merged(_shared_blur_errors(estimates)),
         "converged": solved and all(estimate.converged for estimate in estimates),
+        **({"fallbacks": journal.fallbacks} if journal.fallbacks else {}),
         "warnings": journal.warnings,
         "notes": journal.notes,
         "settings": {"method": request.method_name, **_shown(request.settings)},

@@ -12,6 +12,7 @@ from ebdeblur.estimate.task import Estimate
 from ebdeblur.model.blurs import Auto, NoBlur
 from ebdeblur.model.model import Model
 from ebdeblur.pipeline.estimator import ModelEstimator
+from ebdeblur.pipeline.guard import fallback_warning
 from ebdeblur.pipeline.idle_options import RESTORING, idle_notes
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.report import build_report, in_file_units
@@ -20,6 +21,7 @@ from ebdeblur.pipeline.tiles import Outcome, TileRestorer
 from ebdeblur.scene.group import Group, arranged
 from ebdeblur.scene.source import Source, obstacle
 from ebdeblur.settings import usable_cores
+from ebdeblur.survey.plausibility import too_wide
 from ebdeblur.trace import Trace
 
 
@@ -68,6 +70,8 @@ class Run:
             estimate.model.free for estimate in estimates
         ):  # else a warning says that nothing was done
             journal.note(*idle_notes(request.given, journal.used))
+        if journal.fallbacks:
+            journal.warn(fallback_warning(journal.fallbacks))
         solved = all(outcome.converged for outcome in self._outcomes)
         if not solved:
             journal.warn("the solver stopped before it converged; raise --solver-iterations")
@@ -86,15 +90,18 @@ class Run:
             self._journal.warn(f"{reason}, so nothing could be estimated and it is returned unchanged")
             return [Estimate(replace(m, blur=NoBlur()) if isinstance(m.blur, Auto) else m) for m in models]
         full = arranged(self._source.array, self._source.axes).shape[-3:-1]
-        self._journal.warn(*(verdict.note for verdict in group.verdicts if verdict.note))
+        self._journal.note(*(verdict.note for verdict in group.verdicts if verdict.note))
         blur = models[0].blur
         if not blur.free and blur.size() > 4 * max(full) + 64:
             raise InputError(f"the blur is {blur.size()} pixels wide, and the picture only {max(full)}")
 
+        if not blur.free and (doubt := too_wide(blur.kernel(), full)):
+            self._journal.warn(doubt)
+
         started = time.perf_counter()
-        estimates = ModelEstimator(group, self._request, self._journal, self._source.jpeg_tables).fit(
-            models, first
-        )
+        estimates = ModelEstimator(
+            group, self._request, self._journal, self._source.jpeg_tables, self._source.lossy
+        ).fit(models, first)
         self._seconds["estimate"] += time.perf_counter() - started
         if self._image is not None:
             started = time.perf_counter()

@@ -8,6 +8,7 @@ import numpy as np
 
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation, Patch
+from ebdeblur.pipeline.guard import BLOCK, guarded
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.methods import Restored
 from ebdeblur.pipeline.request import Request
@@ -15,6 +16,7 @@ from ebdeblur.pipeline.tiling import Tile, tiling
 from ebdeblur.scene.backdrop import backdrop
 from ebdeblur.scene.group import Group
 from ebdeblur.scene.trust.spikes import spike_verdict
+from ebdeblur.scene.trust.verdict import product
 from ebdeblur.solve.refine import refine
 
 
@@ -77,7 +79,8 @@ class TileRestorer:
         restored = self.group.to_file(
             np.stack([result.field[tile.inner] for result in results]), self.image.dtype
         )
-        tile.lay(restored, self.image)
+        tile.lay(self._burnt_out_kept(tile, restored), self.image)
+        self._report_trips(tile, results)
         if self.deviation is not None:
             variances = np.stack(
                 [result.variance[tile.inner] for result in results if result.variance is not None]
@@ -103,12 +106,52 @@ class TileRestorer:
         random = np.random.default_rng([settings.seed, self.first + channel, number, 1])
         restored = self.request.method.restore(seen, model, settings, random, helper)
         if settings.refine and not model.prior.POINT_SOURCES:
-            return replace(restored, field=refine(seen, model, restored.field))
-        return restored
+            restored = replace(restored, field=refine(seen, model, restored.field))
+        if self._plain or not settings.guard:
+            return restored
+        field, trips = guarded(restored.field, seen, model)
+        return replace(restored, field=field, trips=trips)
+
+    @property
+    def _plain(self) -> bool:
+        """A user who gives θ has asked for the MAP as it is, and point sources have their own checks."""
+        return self.models[0].prior.POINT_SOURCES or self.models[0].prior.given
+
+    def _burnt_out_kept(self, tile: Tile, restored: np.ndarray) -> np.ndarray:
+        """A clipped pixel does not bind the solver, which may hollow a light out to fit its steep flanks."""
+        if self.group.saturation is None or self._plain:
+            return restored
+        recorded = self.group.pixels[tile.plane][tile.core]
+        burnt = recorded >= self.group.saturation
+        if (
+            weight := product(replace(v, weight=v.weight[tile.plane][tile.core]) for v in self.group.verdicts)
+        ) is not None:
+            burnt &= weight > 0
+        return np.where(burnt, np.maximum(restored, recorded), restored)
+
+    def _report_trips(self, tile: Tile, results: list[Restored]) -> None:
+        for channel, result in enumerate(results, self.first):
+            for trip in result.trips:
+                places = np.argwhere(trip.blocks) * BLOCK
+                origin = [
+                    part.start + whole.start
+                    for part, whole in zip(tile.region, self.group.region, strict=True)
+                ]
+                first, last = (
+                    (origin + places.min(axis=0)).tolist(),
+                    (origin + places.max(axis=0) + BLOCK).tolist(),
+                )
+                self.journal.fallbacks.append(
+                    {
+                        "channel": channel,
+                        "plane": list(tile.plane),
+                        "rows": [first[0], last[0]],
+                        "columns": [first[1], last[1]],
+                        "reason": trip.reason,
+                    }
+                )
 
     def _may_have_backdrop(self, channel: int) -> bool:
-        """Only a deblurred brightness rings, and a user who gives θ has asked for the MAP as it is."""
-        model = self.models[channel]
+        """Only a deblurred brightness rings."""
         brightness = channel == 0 or self.group.space.rows is None
-        plain = model.prior.POINT_SOURCES or model.prior.given
-        return brightness and model.blur.size() > 1 and not plain
+        return brightness and self.models[channel].blur.size() > 1 and not self._plain

@@ -35,8 +35,11 @@ def backdrop(seen: Observation, noise: Noise) -> np.ndarray | None:
     for surface in (_lowest_surface(coarse, seen), level):
         ground = _evaluated(surface, seen, _FINE)
         height, deviation = fine - ground, noise.variance(float(np.median(ground))) ** 0.5
-        even = np.quantile(height, _SHARE) < _EVEN * height.max() + deviation / _FINE
-        if even and height.min() > -_DARK_DETAIL * deviation / _FINE:
+        error = (
+            deviation / _FINE * (float(noise.colour(np.array(0.25 / _FINE))) ** 0.5 if noise.colour else 1)
+        )
+        even = np.quantile(height, _SHARE) < _EVEN * height.max() + error
+        if even and height.min() > -_DARK_DETAIL * error:
             # σ may include the blur's error at the bright objects, which the background does not have.
             own = _FINE * float(np.median(np.abs(np.diff(fine)))) / 0.954
             return bridge_rim(_evaluated(surface, seen, 1) - _MARGIN * min(deviation, own), seen.grid.shape)

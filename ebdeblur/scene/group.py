@@ -57,7 +57,7 @@ class Group:
     space: ColourSpace
     offset: np.ndarray  # for each sample
     scale: float
-    saturation: float | None
+    saturation: np.ndarray | None  # for each sample
     white: float | None  # the level of sRGB white, to work in linear light
     periodic: bool
 
@@ -75,8 +75,10 @@ class Group:
         # Centre in a type that holds every digit of the file's.
         samples = np.moveaxis(raw, -1, 0).astype(np.result_type(raw.dtype, np.float32), order="C")
         clipped = None
-        if self.saturation is not None and np.any(samples >= self.saturation):
-            clipped = samples >= self.saturation
+        if self.saturation is not None and np.any(
+            reached := samples >= self.saturation.astype(samples.dtype)[:, None, None]
+        ):
+            clipped = reached
         if self.white is not None:
             samples = to_linear(samples, self.white)
         samples -= self.offset[:, None, None].astype(samples.dtype)

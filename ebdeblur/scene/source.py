@@ -9,9 +9,10 @@ from ebdeblur.model.model import Model
 from ebdeblur.scene import colour
 from ebdeblur.scene.group import Group, Region, arranged, checked_axes, working_units
 from ebdeblur.scene.jpeg_traces import traced_tables
-from ebdeblur.scene.trust.borders import blank_border
-from ebdeblur.scene.trust.clipping import clipping_level
+from ebdeblur.scene.mosaic import refuse_mosaic
+from ebdeblur.scene.trust.clipping import clipping_levels
 from ebdeblur.scene.trust.declared import dead_pixels, given_weight, missing_values
+from ebdeblur.scene.trust.fill import constant_areas
 from ebdeblur.scene.trust.verdict import Verdict, product
 from ebdeblur.settings import Settings
 
@@ -28,6 +29,8 @@ class Source:
     verdicts: list[Verdict]  # on the whole array
     jpeg_tables: tuple[np.ndarray, ...] | None
     saturation: float | None
+    mosaic: str | None = None
+    lossy: bool = False
 
     @classmethod
     def of(
@@ -38,12 +41,14 @@ class Source:
         jpeg_tables: tuple[np.ndarray, ...] | None = None,
         saturation: float | None = None,
         weight: np.ndarray | None = None,
+        mosaic: str | None = None,
+        lossy: bool | None = None,
     ) -> "Source":
         hidden = np.asarray(np.ma.getmask(array))
         array = np.asarray(array)
         axes = checked_axes(array, axes)
         verdicts = [
-            missing_values(array),
+            missing_values(array, axes),
             *(dead_pixels(dead, array.shape, axes) for dead in (mask, hidden)),
             given_weight(weight, array.shape, axes),
         ]
@@ -52,7 +57,15 @@ class Source:
         if jpeg_tables is None and array.dtype == np.uint8:
             planes = arranged(array, axes)
             jpeg_tables = traced_tables(planes[(0,) * (planes.ndim - 3)])
-        return cls(array, axes, [verdict for verdict in verdicts if verdict], jpeg_tables, saturation)
+        return cls(
+            array,
+            axes,
+            [verdict for verdict in verdicts if verdict],
+            jpeg_tables,
+            saturation,
+            mosaic,
+            bool(lossy),
+        )
 
     def groups(self, model: Model, settings: Settings) -> list[Group]:
         periodic, white = settings.boundary == "periodic", self._white(settings)
@@ -61,15 +74,21 @@ class Source:
         groups = []
         for index, pixels in enumerate(arranged(self.array, self.axes)):
             verdicts = [replace(v, weight=arranged(v.weight, self.axes)[index]) for v in self.verdicts]
-            border = None if periodic else blank_border(pixels, product(verdicts))
+            constant = constant_areas(pixels, product(verdicts))
+            scene = None if periodic else product(verdict for verdict in constant if verdict.keep)
             region = (
-                _bounds(border.weight) if border else (slice(0, pixels.shape[-3]), slice(0, pixels.shape[-2]))
+                (slice(0, pixels.shape[-3]), slice(0, pixels.shape[-2])) if scene is None else _bounds(scene)
             )
             inside = (..., *region, slice(None))
-            verdicts = [replace(v, weight=v.weight[inside]) for v in (*verdicts, border) if v]
+            verdicts = [replace(v, weight=v.weight[inside]) for v in (*verdicts, *constant)]
             pixels, weight = pixels[inside], product(verdicts)
+            if settings.mosaic_check:
+                refuse_mosaic(pixels, weight, self.mosaic)
             mean, scale = working_units(pixels, weight, white)
-            offset, level = mean if centred else np.zeros_like(mean), clipping_level(pixels, self.saturation)
+            offset, level = (
+                mean if centred else np.zeros_like(mean),
+                clipping_levels(pixels, weight, self.saturation),
+            )
             groups.append(Group(pixels, region, verdicts, space, offset, scale, level, white, periodic))
         return groups
 
@@ -80,7 +99,7 @@ class Source:
         if not mixed:
             return colour.RGB
         earlier = (settings.params or {}).get("channels")
-        coded = earlier == list(colour.YCBCR.names) if earlier else bool(self.jpeg_tables)
+        coded = earlier == list(colour.YCBCR.names) if earlier else bool(self.jpeg_tables) or self.lossy
         return colour.YCBCR if coded else colour.OPPONENT
 
     def _white(self, settings: Settings) -> float | None:

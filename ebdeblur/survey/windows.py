@@ -58,6 +58,11 @@ class SurveyWindows:
         return (_FINEST_DETAIL * self.contrast) ** 2
 
     @property
+    def grey_level(self) -> float:
+        """A 255th of white, as near as the picture tells."""
+        return max(self.quantum, self.contrast / 255)
+
+    @property
     def least_variance(self) -> float:
         return max(self.quantum**2 / 12, self.float_variance)
 

@@ -76,7 +76,7 @@ def test_a_black_half_stays_black_and_does_not_ring_into_the_rest():
     y = blurred(x)
     y[:, :48] = 0
     result = ebdeblur.restore(y, BLUR)
-    assert not result.image[:, :48].any() and "blank border" in result.report["warnings"][0]
+    assert not result.image[:, :48].any() and "no part of the scene" in result.report["notes"][0]
     assert error(result.image[:, 48:], x[:, 48:]) < error(y[:, 48:], x[:, 48:]) - 2
 
 

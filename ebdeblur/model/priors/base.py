@@ -55,6 +55,9 @@ class Prior(Component):
     POINT_SOURCES: ClassVar[bool] = False
     """Whether it describes the pixels themselves, which must then not be centred, mixed or refined."""
 
+    FLATTENS: ClassVar[bool] = True
+    """Whether it keeps flat areas flat. A linear filter passes noise there as it does everywhere."""
+
     PUBLISHED: ClassVar[bool] = False
     """Whether the papers give MYULA settings for it."""
 

@@ -84,6 +84,7 @@ class Quadratic(GradientPrior):
 
     family = "quadratic"
     KEYS = (Key("theta", unit=-2),)
+    FLATTENS = False
 
     def as_huber(self) -> tuple[float, float]:
         return self["theta"] * _BLUNT, _BLUNT

@@ -1,5 +1,7 @@
 """Light that was cut off: where it is a lower bound, and how far round it a spectrum is spoilt."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
@@ -7,14 +9,40 @@ from ebdeblur.model.observation import Patch
 from ebdeblur.scene.trust.verdict import Verdict
 
 _HIGHLIGHT_SHARE = 0.2  # more than this at the top level is paper or a backdrop that happens to be white
+_LEAST_PILE = 3  # pixels; two may tie by chance
+_PILE, _NEIGHBOURS = 2.5, 8  # an uncut histogram thins out towards its top
+_TOP_SHARE = 0.1  # of the range, in which those neighbours are looked for
 _GLARE_WIDTH, _GLARE_SHARE = 4.0, 0.01  # the margin grows with the clipped area, to about 9 px
 
 
-def clipping_level(pixels: np.ndarray, saturation: float | None) -> float | None:
-    """The level from which a pixel of (..., rows, columns, samples) means "at least this bright"."""
-    if saturation is None or np.mean(pixels[..., ::3, ::3, :] >= saturation) > _HIGHLIGHT_SHARE:
+def clipping_levels(
+    pixels: np.ndarray, weight: np.ndarray | None, saturation: float | None
+) -> np.ndarray | None:
+    """For each sample of (..., rows, columns, samples), the level that means "at least this bright".
+
+    It is `saturation` if any pixel reaches that, and otherwise the top of a histogram that ends in a pile.
+    """
+    if weight is not None:
+        pixels = np.where(weight > 0, pixels, np.fmin.reduce(pixels, axis=None))
+    top = pixels.max()
+    if saturation is not None and top >= saturation:
+        levels = np.full(pixels.shape[-1], float(saturation))
+    else:
+        levels = np.array([_pile(pixels[..., sample]) for sample in range(pixels.shape[-1])])
+    if np.isinf(levels).all() or np.mean(pixels[..., ::3, ::3, :] >= levels) > _HIGHLIGHT_SHARE:
         return None
-    return saturation
+    return levels
+
+
+def _pile(values: np.ndarray) -> float:
+    """The largest value, if far more pixels have it than have each of the next few; else infinity."""
+    top = values.max()
+    count = np.count_nonzero(values == top)
+    if count < _LEAST_PILE:
+        return math.inf
+    below = values[(values < top) & (values >= top - _TOP_SHARE * (float(top) - float(values.min())))]
+    counts = np.unique(below, return_counts=True)[1][-_NEIGHBOURS:]
+    return float(top) if count > _PILE * counts.max(initial=0) else math.inf
 
 
 def glare(patch: Patch) -> Verdict | None:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.scene.trust.verdict import Verdict
+from ebdeblur.scene.trust.verdict import Verdict, counted
 
 
-def missing_values(pixels: np.ndarray) -> Verdict | None:
+def missing_values(pixels: np.ndarray, axes: str) -> Verdict | None:
     """NaN and infinity."""
     if pixels.dtype.kind != "f" or (known := np.isfinite(pixels)).all():
         return None
-    return Verdict(known, keep=True)
+    return _kept(known, axes, "NaN or infinite values")
 
 
 def dead_pixels(mask: np.ndarray | None, shape: tuple[int, ...], axes: str) -> Verdict | None:
@@ -28,7 +28,14 @@ def given_weight(weight: np.ndarray | None, shape: tuple[int, ...], axes: str) -
     if weight.dtype.kind not in "buif" or not (weight.size and weight.min() >= 0 and weight.max() <= 1):
         raise InputError("a weight must be a number from 0 to 1; divide the weights by their largest")
     weight = weight if weight.dtype == bool else weight.astype(np.float32, copy=False)
-    return Verdict(spread(weight, shape, axes, "weight"), keep=True)
+    return _kept(spread(weight, shape, axes, "weight"), axes, "places marked as having no data")
+
+
+def _kept(weight: np.ndarray, axes: str, what: str) -> Verdict:
+    count = counted(weight if axes.endswith("S") else weight[..., None])
+    return Verdict(
+        weight, "" if weight.all() else f"{what} ({count}) were left out, and stay as they are", keep=True
+    )
 
 
 def spread(layer: np.ndarray, shape: tuple[int, ...], axes: str, name: str) -> np.ndarray:

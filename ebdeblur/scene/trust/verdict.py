@@ -18,3 +18,9 @@ def product(verdicts: Iterable[Verdict | None]) -> np.ndarray | None:
     """None if nothing is distrusted."""
     weights = [verdict.weight for verdict in verdicts if verdict is not None]
     return reduce(np.multiply, weights) if weights else None
+
+
+def counted(weight: np.ndarray) -> str:
+    """How many have weight 0, for a note. Samples lie along the last axis."""
+    count = weight[..., 0].size - int(np.count_nonzero(weight.all(axis=-1)))
+    return f"{count:,} pixel{'s' * (count != 1)}"

@@ -1,0 +1,129 @@
+"""A last look at each restored tile for what a sound restoration does not do, whatever the cause.
+
+The tile is judged in blocks. Where one fails, the result fades back to the data, which harms nobody.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ebdeblur.model.model import Model
+from ebdeblur.model.observation import Observation
+from ebdeblur.numerics.jit import kernel
+
+BLOCK = 12  # px
+_OVERSHOOT = 1.0  # times the range of the tile's data, beyond that range
+_QUIET = 1.6  # times the noise's variance, that a block may vary and hold nothing else
+_GROWTH = 9.0  # of a quiet area's variance; TV leaves patches of up to a few times the noise's
+_WIDE_GROWTH = 1.5  # the same, in most quiet blocks
+_VISIBLE = 0.015  # of the range of the blocks' means: fainter patches are the price of a deep deblurring
+_LEAST_QUIET = 8  # blocks that may speak for the whole tile
+_MISFIT = 6.0  # noise deviations of a block's residual
+_MISFIT_SHARE = (
+    0.2  # of the block's own contrast, which the errors of a real kernel and bright photons explain
+)
+
+REASONS = (
+    "it swung far outside the range of the data",
+    "it made quiet areas noisier",
+    "it does not explain the data",
+)
+
+
+@dataclass(frozen=True)
+class Trip:
+    reason: str
+    blocks: np.ndarray  # true where the guard tripped, over the frame
+
+
+def guarded(field: np.ndarray, seen: Observation, model: Model) -> tuple[np.ndarray, list[Trip]]:
+    """The field on the observation's grid, made safe, and where that was needed."""
+    if min(seen.frame) < 3 * BLOCK:
+        return field, []
+    failures = zip(REASONS, _failures(field, seen, model), strict=True)
+    trips = [Trip(reason, blocks) for reason, blocks in failures if blocks.any()]
+    if not trips:
+        return field, []
+    # A fault rings for about the kernel's width, more faintly than the guard can see.
+    reach = 1 + int(min(model.blur.size(), 4 * model.blur.deviation() + 1)) // BLOCK
+    failed = ndimage.maximum_filter(np.logical_or.reduce([trip.blocks for trip in trips]), 2 * reach + 1)
+    share = (
+        np.pad(failed, [(0, 1), (0, 1)], "edge")
+        .repeat(BLOCK, 0)
+        .repeat(BLOCK, 1)[: seen.frame[0], : seen.frame[1]]
+    )
+    share = ndimage.uniform_filter((share | (failed.mean() > 0.5)).astype(np.float32), BLOCK + 1)
+    field = field.copy()
+    seen.crop(field)[:] += share * (seen.crop(seen.data) - seen.crop(field))
+    return field, trips
+
+
+def _failures(field: np.ndarray, seen: Observation, model: Model) -> list[np.ndarray]:
+    grid, psf, noise = seen.grid, model.blur.kernel(), model.noise
+    residual = (seen.data - grid.filter(field, grid.transfer(psf))) * np.sqrt(seen.exact_weight)
+    rows, columns = (n // BLOCK for n in seen.frame)
+    data, result, misfit = (_statistics(part, rows, columns) for part in (seen.data, field, residual))
+    low, high, mean, variance, grain = data
+    total = noise.variance(seen.level) * (float(noise.power(grid).mean()) if noise.colour else 1.0)
+    span = float(high.max() - low.min())
+
+    def near(blocks: np.ndarray) -> np.ndarray:
+        return ndimage.maximum_filter(blocks, 3)
+
+    # A point, bright or dark, may stand far out, but only one way, and no further than the kernel had spread it.
+    under, over = low.min() - result[0], result[1] - high.max()
+    wild = near(under > _OVERSHOOT * span) & near(over > _OVERSHOOT * span)
+    wild |= np.maximum(under, over) > 2 * span / psf.max()
+    exact = _statistics(seen.exact_weight, rows, columns)[0] > 0
+
+    quiet = ~near((variance > _QUIET * np.maximum(grain, total)) | ~exact)
+    visible = (
+        quiet & (result[3] > (_VISIBLE * np.ptp(np.quantile(mean, [0.02, 0.98]))) ** 2) & model.prior.FLATTENS
+    )
+    noisier = visible & (result[3] > _GROWTH * near(variance))
+    # Where it has grown in most quiet blocks, it has under the detail too.
+    noisier |= np.sum(visible & (result[3] > _WIDE_GROWTH * variance)) > max(quiet.sum() / 2, _LEAST_QUIET)
+
+    expected = max(noise.variance(float(mean.max())), total)
+    unexplained = misfit[3] + misfit[2] ** 2 > _MISFIT**2 * expected + _MISFIT_SHARE**2 * near(variance)
+    return [wild, noisier, unexplained & (not noise.OUTLIERS)]
+
+
+@kernel
+def _statistics(field: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    """Each block's least and greatest value, mean and variance, and the variance of its finest grain."""
+    out = np.empty((5, rows, columns), np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            top, left = row * BLOCK, column * BLOCK
+            first = low = high = field[top, left]
+            total = squares = grain = np.float32(0)
+            for i in range(top, top + BLOCK, 2):
+                for j in range(left, left + BLOCK, 2):
+                    a, b, c, d = field[i, j], field[i, j + 1], field[i + 1, j], field[i + 1, j + 1]
+                    low, high = min(low, a, b, c, d), max(high, a, b, c, d)
+                    a, b, c, d = a - first, b - first, c - first, d - first
+                    total += a + b + c + d
+                    squares += a * a + b * b + c * c + d * d
+                    grain += (a - b - c + d) ** 2
+            mean = total / BLOCK**2
+            out[0, row, column], out[1, row, column], out[2, row, column] = low, high, first + mean
+            out[3, row, column], out[4, row, column] = squares / BLOCK**2 - mean**2, grain / BLOCK**2
+    return out
+
+
+def fallback_warning(fallbacks: list[dict[str, Any]]) -> str:
+    """One line for all the entries of the report's `fallbacks`."""
+    top, bottom, left, right = (
+        pick(entry[axis][end] for entry in fallbacks)
+        for axis in ("rows", "columns")
+        for end, pick in enumerate((min, max))
+    )
+    reasons = " and ".join(dict.fromkeys(entry["reason"] for entry in fallbacks))
+    return (
+        f"the restoration was undone in places within rows {max(top, 0)} to {bottom} "
+        f"and columns {max(left, 0)} to {right}, since {reasons}; "
+        "check the blur and the noise, hide defects with --mask, or give --no-guard"
+    )
