@@ -82,9 +82,10 @@ def _failures(field: np.ndarray, seen: Observation, model: Model) -> list[np.nda
     visible = (
         quiet & (result[3] > (_VISIBLE * np.ptp(np.quantile(mean, [0.02, 0.98]))) ** 2) & model.prior.FLATTENS
     )
-    noisier = visible & (result[3] > _GROWTH * near(variance))
+    went_in = np.maximum(variance, total)  # a coder has erased noise that the result may show again
+    noisier = visible & (result[3] > _GROWTH * near(went_in))
     # Where it has grown in most quiet blocks, it has under the detail too.
-    noisier |= np.sum(visible & (result[3] > _WIDE_GROWTH * variance)) > max(quiet.sum() / 2, _LEAST_QUIET)
+    noisier |= np.sum(visible & (result[3] > _WIDE_GROWTH * went_in)) > max(quiet.sum() / 2, _LEAST_QUIET)
 
     expected = max(noise.variance(float(mean.max())), total)
     unexplained = misfit[3] + misfit[2] ** 2 > _MISFIT**2 * expected + _MISFIT_SHARE**2 * near(variance)

@@ -15,6 +15,7 @@ from ebdeblur.pipeline.request import Request
 from ebdeblur.pipeline.tiling import Tile, tiling
 from ebdeblur.scene.backdrop import backdrop
 from ebdeblur.scene.group import Group
+from ebdeblur.scene.trust.clipping import burnt_areas
 from ebdeblur.scene.trust.spikes import spike_verdict
 from ebdeblur.scene.trust.verdict import product
 from ebdeblur.solve.refine import refine
@@ -93,7 +94,8 @@ class TileRestorer:
         model, settings = self.models[channel], self.request.settings
         model = replace(model, blur=model.blur.local(tile.place(self.group.frame)))
         kernel = model.blur.kernel()
-        if not model.prior.given and (spikes := spike_verdict(patch, kernel)):
+        sigma = model.noise.variance(0) ** 0.5 if model.noise.GAUSSIAN else 0.0
+        if not model.prior.given and (spikes := spike_verdict(patch, kernel, sigma)):
             patch = patch.weighted(spikes.weight)
             self.journal.note(spikes.note)
         seen = Observation.of(patch, kernel.shape)
@@ -127,6 +129,7 @@ class TileRestorer:
             weight := product(replace(v, weight=v.weight[tile.plane][tile.core]) for v in self.group.verdicts)
         ) is not None:
             burnt &= weight > 0
+        burnt = burnt_areas(burnt) if burnt.any() else burnt
         return np.where(burnt, np.maximum(restored, recorded), restored)
 
     def _report_trips(self, tile: Tile, results: list[Restored]) -> None:

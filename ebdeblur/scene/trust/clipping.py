@@ -1,5 +1,6 @@
 """Light that was cut off: where it is a lower bound, and how far round it a spectrum is spoilt."""
 
+import itertools
 import math
 
 import numpy as np
@@ -45,9 +46,18 @@ def _pile(values: np.ndarray) -> float:
     return float(top) if count > _PILE * counts.max(initial=0) else math.inf
 
 
+def burnt_areas(clipped: np.ndarray) -> np.ndarray:
+    """Of (rows, columns, ...), without the lone pixels that noise has lifted to the top."""
+    whole = clipped[1:, 1:] & clipped[1:, :-1] & clipped[:-1, 1:] & clipped[:-1, :-1]
+    areas = np.zeros_like(clipped)
+    for rows, columns in itertools.product((slice(1, None), slice(-1)), repeat=2):
+        areas[rows, columns] |= whole
+    return areas
+
+
 def glare(patch: Patch) -> Verdict | None:
     """For a spectrum: clipped areas and their margin, since their cut-off tops look like detail."""
-    if patch.clipped is None or not (areas := ndimage.binary_opening(patch.clipped, np.ones((2, 2)))).any():
+    if patch.clipped is None or not (areas := burnt_areas(patch.clipped)).any():
         return None
     near = ndimage.gaussian_filter(areas.astype(np.float32), _GLARE_WIDTH) > _GLARE_SHARE
     return Verdict(~(near if near.mean() < 0.5 else areas))

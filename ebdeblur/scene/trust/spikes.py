@@ -22,14 +22,14 @@ _MEDIAN_BEND = 0.826  # of a pixel from the mean of its two neighbours, in white
 _MOST_SUSPECTS = 0.02  # of the pixels; more than this is fine detail
 
 
-def spike_verdict(patch: Patch, kernel: np.ndarray | None = None) -> Verdict | None:
+def spike_verdict(patch: Patch, kernel: np.ndarray | None = None, sigma: float = 0.0) -> Verdict | None:
     """Given the blur, only those that it could not have made of a point of light."""
-    found = None if kernel is not None and kernel.size == 1 else spikes(patch.values, kernel)
+    found = None if kernel is not None and kernel.size == 1 else spikes(patch.values, kernel, sigma)
     note = "pixels too sharp for the blur (hot pixels or columns, cosmic rays) were filled in"
     return None if found is None else Verdict(~found, note)
 
 
-def spikes(values: np.ndarray, kernel: np.ndarray | None = None) -> np.ndarray | None:
+def spikes(values: np.ndarray, kernel: np.ndarray | None = None, sigma: float = 0.0) -> np.ndarray | None:
     """Hot and cold pixels, rows and columns, and the tracks of cosmic rays, if there are any."""
     if min(values.shape) <= 2 * _TRACK_REACH:
         return None
@@ -39,7 +39,7 @@ def spikes(values: np.ndarray, kernel: np.ndarray | None = None) -> np.ndarray |
         found[:, _stripes(values)] = found[_stripes(values.T)] = True
     known = np.isfinite(values)
     padded = np.pad(values if known.all() else smooth_fill(values, known), _TRACK_REACH, "reflect")
-    grain = _grain(values)
+    grain = max(_grain(values), sigma)  # smoothed noise has hardly any grain
     rows, columns = np.concatenate([_suspects(padded, grain), _suspects(padded.T, grain)[::-1]], axis=1)
     rows, columns = rows[known[rows, columns]], columns[known[rows, columns]]
     if not (len(rows) or found.any()):
