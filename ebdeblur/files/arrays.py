@@ -45,7 +45,9 @@ def read_psf(path: AnyPath) -> Picture:
                 f"the PSF is a stack; plane {best + 1} of {len(planes)}, the best focused, was used"
             )
     pixels, axes = (np.stack(kernels), "CYX") if len(kernels) > 1 else (kernels[0], "YX")
-    return Picture(pixels, axes, picture.format, pixel_size=picture.pixel_size, notes=picture.notes)
+    return Picture(
+        pixels, axes, picture.format, pixel_size=picture.pixel_size, voxel=picture.voxel, notes=picture.notes
+    )
 
 
 def _best_focused(planes: np.ndarray) -> int:

@@ -69,5 +69,6 @@ def _turned(picture: Picture, orientation: int) -> Picture:
             jpeg_tables=tuple(table.T.copy() for table in tables) if tables else None,
             resolution=resolution._replace(y=resolution.x, x=resolution.y) if resolution else None,
             pixel_size=size._replace(y=size.x, x=size.y) if size else None,
+            voxel=picture.voxel and (picture.voxel[0], picture.voxel[2], picture.voxel[1]),
         )
     return picture.noting(f"turned upright, as its orientation tag ({int(orientation)}) asks")

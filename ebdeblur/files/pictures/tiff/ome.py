@@ -1,16 +1,14 @@
 """OME-XML: the calibration in it, and a copy of it that describes a new, self-contained file."""
 
 import re
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
-from ebdeblur.files.pictures.picture import PixelSize
+from ebdeblur.files.pictures import calibration
+from ebdeblur.files.pictures.picture import Optics, PixelSize
 
-MICROMETRES = {
-    **dict.fromkeys(("µm", "μm", "um", "\\u00b5m", "micron", "microns", "micrometer"), 1.0),
-    **{"pm": 1e-6, "å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6},
-}
 _TYPE_NAMES = {"float32": "float", "float64": "double"}
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _PLANE_LISTS = ("TiffData", "BinData", "MetadataOnly")
@@ -24,14 +22,57 @@ def _first_pixels(root: ElementTree.Element) -> ElementTree.Element:
     return _children(_children(root, "Image")[0], "Pixels")[0]
 
 
-def pixel_size(xml: str) -> PixelSize | None:
-    pixels = _first_pixels(ElementTree.fromstring(xml))
-    y, x = (
-        float(pixels.get(f"PhysicalSize{axis}", 0))
-        * MICROMETRES.get(pixels.get(f"PhysicalSize{axis}Unit", "µm").lower(), 0)
-        for axis in "YX"
+def _child(element: ElementTree.Element, name: str) -> ElementTree.Element:
+    """The first of that name, or an empty one."""
+    return next(iter(_children(element, name)), ElementTree.Element(name))
+
+
+def calibrated(xml: str) -> dict[str, Any]:
+    """A Picture's `pixel_size`, `voxel` and `optics`."""
+    root = ElementTree.fromstring(xml)
+    image = _child(root, "Image")
+    pixels, settings = _child(image, "Pixels"), _child(image, "ObjectiveSettings")
+    steps = (_length(pixels, f"PhysicalSize{axis}") for axis in "ZYX")
+    objective = _objective(root, settings.get("ID"))
+    channels = _children(pixels, "Channel") or [ElementTree.Element("Channel")]
+    optics = [_optics(channel, objective, settings) for channel in channels]
+    return {**calibration.spacing(*steps), "optics": calibration.if_known(optics)}
+
+
+def _length(element: ElementTree.Element, name: str) -> float | None:
+    return calibration.micrometres(element.get(name), element.get(f"{name}Unit", "µm"))
+
+
+def _wavelength(element: ElementTree.Element, name: str) -> float | None:
+    return calibration.nanometres(element.get(name), element.get(f"{name}Unit", "nm"))
+
+
+def _objective(root: ElementTree.Element, name: str | None) -> ElementTree.Element:
+    """The one that the image names, or the only one there is."""
+    listed = [lens for stand in _children(root, "Instrument") for lens in _children(stand, "Objective")]
+    used = [lens for lens in listed if lens.get("ID") == name] or listed
+    return used[0] if len(used) == 1 else ElementTree.Element("Objective")
+
+
+def _optics(
+    channel: ElementTree.Element, objective: ElementTree.Element, settings: ElementTree.Element
+) -> Optics:
+    """OME's `RefractiveIndex` and `Medium` are both the immersion's: it has no field for the sample's."""
+    na, emission = objective.get("LensNA"), _wavelength(channel, "EmissionWavelength")
+    excitation = _wavelength(channel, "ExcitationWavelength") or _wavelength(
+        _child(channel, "LightSourceSettings"), "Wavelength"
     )
-    return PixelSize(y, x, "µm") if y > 0 and x > 0 else None
+    magnification = objective.get("CalibratedMagnification") or objective.get("NominalMagnification")
+    named = calibration.index_of(objective.get("Immersion")) or calibration.index_of(settings.get("Medium"))
+    return calibration.optics(
+        calibration.modality_of(channel.get("AcquisitionMode") or channel.get("IlluminationType")),
+        na,
+        calibration.positive(settings.get("RefractiveIndex")) or named,
+        None,
+        emission,
+        excitation,
+        calibration.airy_units(_length(channel, "PinholeSize"), magnification, na, emission or excitation),
+    )
 
 
 def described(shape: tuple[int, ...], axes: str, size: PixelSize | None, z_step: float | None) -> str:

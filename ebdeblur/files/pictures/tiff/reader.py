@@ -8,9 +8,10 @@ import numpy as np
 
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import captured_log
+from ebdeblur.files.pictures.calibration import micrometres, spacing
 from ebdeblur.files.pictures.exif import upright
 from ebdeblur.files.pictures.layout import arranged, without_palette
-from ebdeblur.files.pictures.picture import Picture, PixelSize, Resolution, check_size, full_scale
+from ebdeblur.files.pictures.picture import Picture, Resolution, check_size, full_scale
 from ebdeblur.files.pictures.pillow import from_pillow, pillow_image
 from ebdeblur.files.pictures.tiff import ome
 from ebdeblur.files.pictures.tiff.tags import ICC_PROFILE, XMP, copied_tags, read_exif
@@ -77,7 +78,7 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
             xmp=_as_bytes(page.tags.valueof(XMP)),
             exif=read_exif(file, page),
             resolution=_resolution(picture.native),
-            pixel_size=_pixel_size(picture.native),
+            **_calibration(picture.native),
         )
         if page.photometric == _PALETTE and not (picture.native.imagej or picture.native.ome_xml):
             picture = without_palette(picture)
@@ -207,10 +208,16 @@ def _resolution(source: TiffSource) -> Resolution | None:
     return Resolution(y * scale, x * scale)
 
 
-def _pixel_size(source: TiffSource) -> PixelSize | None:
+def _calibration(source: TiffSource) -> dict[str, Any]:
     """Dots per inch are for printing; only ImageJ's and OME's units, and centimetres, calibrate the scene."""
     if source.ome_xml:
-        return ome.pixel_size(source.ome_xml)
-    unit = (source.imagej or {}).get("unit", "cm" if source.resolution_unit == CENTIMETRE else "")
-    scale, densities = ome.MICROMETRES.get(str(unit).lower()), _densities(source)
-    return PixelSize(scale / densities[0], scale / densities[1], "µm") if scale and densities else None
+        return ome.calibrated(source.ome_xml)
+    imagej, densities = source.imagej or {}, _densities(source)
+    if not densities:
+        return {}
+    unit = imagej.get("unit", "cm" if source.resolution_unit == CENTIMETRE else "")
+    return spacing(
+        micrometres(imagej.get("spacing"), imagej.get("zunit", unit)),
+        micrometres(1 / densities[0], imagej.get("yunit", unit)),
+        micrometres(1 / densities[1], unit),
+    )

@@ -27,8 +27,7 @@ def as_ome(picture: Picture) -> Picture:
     axes = picture.axes.removesuffix("S").replace("I", "Z").replace("Q", "Z")
     if source.ome_xml or picture.alpha is not None or len(set(axes) & set("TZCYX")) != len(axes):
         return picture
-    imagej = source.imagej or {}
-    z_step = imagej.get("spacing", 0) * ome.MICROMETRES.get(str(imagej.get("unit")).lower(), 0)
+    z_step = picture.voxel[0] if picture.voxel else None
     shape = picture.pixels.shape[: len(axes)] + (3,) * has_samples
     xml = ome.described(shape, axes + "S" * has_samples, picture.pixel_size, z_step)
     return replace(picture, stored_axes="", native=replace(source, ome_xml=xml, imagej=None, sample_axis="S"))
