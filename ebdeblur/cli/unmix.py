@@ -71,12 +71,14 @@ def unmix(
     keywords = {name: value for name, value in given.items() if value is not None}
     keywords["truth"] = files.read_cube(truth, max_pixels) if truth else None
 
+    notes: list[str] = []
     with console.working_on(source) as progress:
-        cube = files.read_cube(source, max_pixels)
+        cube = files.read_cube(source, max_pixels, notes)
         result = ebdeblur.unmix(
             cube, spectra.values, names=spectra.column_names, progress=progress, **keywords
         )
     report = {**result.report, "input": str(source), "library": str(library), "output": str(output)}
+    report["notes"] = [*notes, *report["notes"]]
     report["files"] = relative_files(paths)
     maps = files.Picture(result.abundances.transpose(2, 0, 1), "CYX", stored_axes="YXC")
     with landing(list(paths.values())) as staged:

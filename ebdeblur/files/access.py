@@ -1,13 +1,16 @@
 """Opening local files, with errors of one line, and writing them whole or not at all."""
 
+import importlib
 import logging
 import os
 import secrets
 import stat
+import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ebdeblur.errors import EbdeblurError, InputError
 
@@ -49,23 +52,59 @@ def opened(path: AnyPath) -> Iterator[BinaryIO]:
         raise InputError(f"{name}: {problem} ({_cause(error)})") from error
 
 
+def require(module: str, format: str, extra: str) -> Any:
+    """Import the library that a format needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f"{format} needs the `{extra}` extra: pip install 'ebdeblur[{extra}]'") from None
+
+
+class _OwnThread:
+    """Stands for the pattern of a warnings filter, and matches whatever the thread that made it says."""
+
+    def __init__(self) -> None:
+        self._thread = threading.get_ident()
+
+    def match(self, text: str) -> bool:
+        return threading.get_ident() == self._thread
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop this thread's warnings. `catch_warnings` would drop, and then restore, those of every thread."""
+    entry: Any = ("ignore", _OwnThread(), Warning, None, 0)
+    filters: Any = warnings.filters
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(entry)
+
+
+_LISTENERS = threading.local()
+
+
+def _divert(record: logging.LogRecord) -> bool:
+    lists = getattr(_LISTENERS, "lists", ())
+    for messages in lists:
+        messages.append(record.getMessage())
+    return not lists
+
+
 @contextmanager
 def captured_log(*logger_names: str) -> Iterator[list[str]]:
-    """Collect what a decoder logs, which would otherwise go to the user's terminal."""
+    """Collect what a decoder logs in this thread, which would otherwise go to the user's terminal."""
+    for name in logger_names:
+        logging.getLogger(name).addFilter(_divert)  # it stays: another thread may be relying on it
     messages: list[str] = []
-
-    def collect(record: logging.LogRecord) -> bool:
-        messages.append(record.getMessage())
-        return False
-
-    loggers = [logging.getLogger(name) for name in logger_names]
-    for logger in loggers:
-        logger.addFilter(collect)
+    outer = getattr(_LISTENERS, "lists", ())
+    _LISTENERS.lists = (*outer, messages)
     try:
         yield messages
     finally:
-        for logger in loggers:
-            logger.removeFilter(collect)
+        _LISTENERS.lists = outer
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The inputs other than the picture itself: PSFs, hyperspectral cubes and spectral libraries."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ebdeblur.files.tables.table import Table, parse_table
 from ebdeblur.files.text import looks_like_text
 
 _PLAIN_PNM = re.compile(rb"P[1-6]\s")
+_DELETED_CHANNEL = 1e34  # the USGS library writes −1.23e34 for a band that was not measured
 _BAND_COLUMN = re.compile(
     r"(wave ?(length|number)s?|lambda|λ|wl|wvl|bands?|channel|index|nm|[uµμ]m)(?![a-z])", re.I
 )
@@ -46,7 +48,13 @@ def read_psf(path: AnyPath) -> Picture:
             )
     pixels, axes = (np.stack(kernels), "CYX") if len(kernels) > 1 else (kernels[0], "YX")
     return Picture(
-        pixels, axes, picture.format, pixel_size=picture.pixel_size, voxel=picture.voxel, notes=picture.notes
+        pixels,
+        axes,
+        picture.format,
+        pixel_size=picture.pixel_size,
+        voxel=picture.voxel,
+        notes=picture.notes,
+        warnings=picture.warnings,
     )
 
 
@@ -68,15 +76,20 @@ def _brightest_neighbour(plane: np.ndarray) -> np.ndarray:
     return ndimage.maximum_filter(plane, footprint=[[1, 1, 1], [1, 0, 1], [1, 1, 1]], mode="mirror")
 
 
-def read_cube(path: AnyPath, max_pixels: int = MAX_PIXELS) -> np.ndarray:
-    """Rows × columns × bands."""
+def read_cube(path: AnyPath, max_pixels: int = MAX_PIXELS, notes: list[str] | None = None) -> np.ndarray:
+    """Rows × columns × bands, with NaN where the file says that it has no data; `notes` learns why."""
+    notes = [] if notes is None else notes
     with opened(path) as file:
         format = format_of(file)
         cube = npy.read_array(file, max_pixels) if format is NPY else None
     if format is None and (header := envi.header_of(path)):
-        cube = envi.read_envi(path, header, max_pixels)
+        cube = envi.read_envi(path, header, max_pixels, notes)
     if cube is None:
-        cube = _bands_last(read_picture(path, max_pixels))
+        picture = read_picture(path, max_pixels)
+        if picture.weight is not None:
+            picture = replace(picture, pixels=np.where(picture.weight > 0, picture.pixels, np.float32("nan")))
+        cube = _bands_last(picture)
+        notes += [*picture.warnings, *picture.notes]
     if cube.ndim != 3:
         raise InputError(f"{shown(path)}: a cube is rows × columns × bands, but its shape is {cube.shape}")
     return np.ascontiguousarray(cube, cube.dtype.newbyteorder("="))
@@ -90,7 +103,7 @@ def _bands_last(picture: Picture) -> np.ndarray:
 
 
 def read_library(path: AnyPath) -> Table:
-    """Bands × materials. A column headed `wavelength`, `band` or the like is left out."""
+    """Bands × materials. A column headed `wavelength`, `band` or the like is left out, and a gap is NaN."""
     with opened(path) as file:
         values, names = (
             Table(npy.read_array(file, MAX_PIXELS)) if format_of(file) is NPY else parse_table(file)
@@ -100,7 +113,7 @@ def read_library(path: AnyPath) -> Table:
         materials = [index for index, name in enumerate(names or ()) if not _BAND_COLUMN.match(name)]
         if names and materials:
             values, names = values[:, materials], tuple(names[index] for index in materials)
-        if not np.isfinite(values).all():
-            band, material = np.argwhere(~np.isfinite(values))[0] + 1
-            raise InputError(f"material {material} has no finite value in band {band}")
+        values = np.where(np.abs(values, dtype=float) < _DELETED_CHANNEL, values, np.nan)
+        if (empty := np.isnan(values).all(axis=0)).any():
+            raise InputError(f"material {np.argmax(empty) + 1} has no finite value in any band")
     return Table(values.astype(np.float64), names)

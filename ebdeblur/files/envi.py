@@ -8,6 +8,7 @@ import numpy as np
 
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import AnyPath, opened
+from ebdeblur.files.pictures.depth import representable
 from ebdeblur.files.pictures.layout import reordered
 from ebdeblur.files.pictures.picture import check_size
 from ebdeblur.files.text import read_text
@@ -29,8 +30,12 @@ def header_of(path: AnyPath) -> Path | None:
     return Path(path) if Path(path).suffix.lower() == ".hdr" else _beside(Path(path), (".hdr",))
 
 
-def read_envi(path: AnyPath, header: Path, max_pixels: int) -> np.ndarray:
-    """Rows × columns × bands, divided by any reflectance scale factor, with ignored pixels as NaN."""
+def data_of(path: AnyPath, header: Path) -> Path | None:
+    return Path(path) if Path(path) != header else _beside(header, _DATA_SUFFIXES)
+
+
+def read_envi(path: AnyPath, header: Path, max_pixels: int, notes: list[str]) -> np.ndarray:
+    """Rows × columns × bands, divided by any reflectance scale factor, with ignored values and bad bands as NaN."""
     with opened(header) as file:
         text = read_text(file)
         if not text.lstrip().upper().startswith("ENVI"):
@@ -45,7 +50,9 @@ def read_envi(path: AnyPath, header: Path, max_pixels: int) -> np.ndarray:
         dtype = _dtype(fields)
         offset = _count(fields, "header offset") if "header offset" in fields else 0
         scale, ignored = _real(fields, "reflectance scale factor"), _real(fields, "data ignore value")
-        data = Path(path) if Path(path) != header else _beside(header, _DATA_SUFFIXES)
+        bands = _count(fields, "bands")
+        good = _each_band(fields, "bbl", bands)
+        data = data_of(path, header)
         if data is None:
             raise InputError(f"its data file, such as {header.stem}.img, is not beside it")
 
@@ -55,12 +62,39 @@ def read_envi(path: AnyPath, header: Path, max_pixels: int) -> np.ndarray:
             raise InputError(f"has {size:,} bytes, but its header describes {needed:,}")
         file.seek(offset)
         stored = reordered(np.fromfile(file, dtype).reshape(shape), axes, "YXC")
-    if not scale and ignored is None:
+    if "data gain values" in fields or "data offset values" in fields:
+        notes.append("the header's `data gain values` and `data offset values` were not applied")
+    if not scale and ignored is None and good is None:
         return stored
-    cube = stored.astype(np.result_type(dtype, np.float32)) / (scale or 1)
-    if ignored is not None:
-        cube[(stored == ignored).all(axis=-1)] = np.nan
+    cube = stored.astype(np.result_type(dtype, np.float32))
+    if ignored is not None and (absent := _ignored(stored, ignored)).any():
+        cube[absent] = np.nan
+        notes.append(f"values equal to the header's `data ignore value`, {ignored:g}, were read as NaN")
+    if good is not None and not good.all():
+        cube[..., good == 0] = np.nan
+        notes.append(f"the header's `bbl` marks {np.sum(good == 0)} bad bands, which were read as NaN")
+    if scale:
+        cube /= scale
     return cube
+
+
+def _ignored(stored: np.ndarray, value: float) -> np.ndarray:
+    """0 is also a dark band's real value, so it counts only where it fills a pixel or a band."""
+    code = representable(value, stored.dtype.newbyteorder("="))
+    absent = np.zeros(stored.shape, bool) if code is None else stored == code
+    return absent if value else absent.all(axis=2, keepdims=True) | absent.all(axis=(0, 1))
+
+
+def _each_band(fields: dict[str, str], key: str, bands: int) -> np.ndarray | None:
+    if key not in fields:
+        return None
+    try:
+        values = np.array([float(cell) for cell in fields[key].strip("{}").replace(",", " ").split()])
+    except ValueError:
+        raise InputError(f"`{key}` must be a list of numbers") from None
+    if len(values) != bands:
+        raise InputError(f"`{key}` has {len(values)} entries for {bands} bands")
+    return values
 
 
 def _dtype(fields: dict[str, str]) -> np.dtype:

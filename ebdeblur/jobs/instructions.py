@@ -69,7 +69,12 @@ class Instructions:
             **{key: report[key] for key in ("format", "version") if key in report},
             "input": str(source),
             **report,
-            "warnings": [*warnings, *report.get("warnings", ())],
+            "warnings": [
+                *picture.warnings,
+                *(self.psf.warnings if self.psf else ()),
+                *warnings,
+                *report.get("warnings", ()),
+            ],
             "notes": [*picture.notes, *(self.psf.notes if self.psf else ()), *report.get("notes", ())],
         }
 

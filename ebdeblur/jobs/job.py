@@ -56,13 +56,13 @@ def run_job(job: Job, instructions: Instructions, progress: Progress | None = No
     history = f"ebdeblur {__version__} restore: {report['summary']}"
     with landing(list(paths.values())) as staged:
         report["warnings"] += files.write_picture(
-            staged(paths["output"]), result.image, picture, job.dtype, history
+            staged(paths["output"]), result.image, picture, job.dtype, history, report["notes"]
         )
         if result.uncertainty is not None:
             files.write_picture(
                 staged(paths["uncertainty"]),
                 result.uncertainty,
-                replace(picture, alpha=None),
+                replace(picture, alpha=None, no_data=None),
                 "float32",
                 f"ebdeblur {__version__}: posterior standard deviation",
             )

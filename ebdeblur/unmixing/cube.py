@@ -12,6 +12,7 @@ _RANK_TOLERANCE = 1e-6  # a singular value this far below the largest is roundin
 _LEAST_NOISE = 1e-5  # times the signal; float32 resolves nothing finer after the library's conditioning
 _MISFIT_RATIO = 1.5  # of the residual to its own white part, past which the library is at fault
 _NORMAL_MEDIAN = 0.6745  # of the magnitude of a standard normal
+_LEAST_COVERAGE = 0.5  # of the best band's pixels; a band with fewer would cost more than it tells
 _WINDOW = 112  # θ does not depend on the size, and this many pixels a side pin it down
 
 
@@ -39,10 +40,11 @@ def real_array(value: ArrayLike, name: str, layout: tuple[str, ...]) -> np.ndarr
 
 
 def prepare_cube(cube: np.ndarray, library: np.ndarray, sigma: float | None) -> Cube:
-    """Estimate σ unless it is given. What is not finite is unobserved: a whole band, or else the pixel."""
+    """Estimate σ unless it is given. What is not finite is unobserved: a band that mostly is, or else the pixel."""
     _check_bands(cube, library)
     finite = np.isfinite(cube)
-    bands = finite.any(axis=(0, 1)) & np.isfinite(library).all(axis=1)
+    coverage = finite.sum(axis=(0, 1))
+    bands = (coverage > _LEAST_COVERAGE * coverage.max()) & np.isfinite(library).all(axis=1)
     observed = finite[..., bands].all(axis=2)
     if not (bands.any() and observed.any()):
         raise InputError("no pixel has a finite value in every band that the cube and the library share")

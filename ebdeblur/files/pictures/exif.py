@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ebdeblur.files.pictures.picture import Picture
+from ebdeblur.files.pictures.picture import Picture, shifted_mosaic
 
 EXIF_PREFIX = b"Exif\0\0"
 CAMERA_TAGS, GPS_TAGS = 34665, 34853  # the two directories that hang from the first
@@ -60,8 +60,12 @@ def _turned(picture: Picture, orientation: int) -> Picture:
     def turn(array: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(np.flip(array.swapaxes(y, y + 1) if transposed else array, tuple(flips)))
 
-    alpha = None if picture.alpha is None else turn(picture.alpha)
-    picture = replace(picture, pixels=turn(picture.pixels), alpha=alpha)
+    alpha, weight = (None if layer is None else turn(layer) for layer in (picture.alpha, picture.weight))
+    picture = replace(picture, pixels=turn(picture.pixels), alpha=alpha, weight=weight)
+    if mosaic := picture.mosaic:
+        mosaic = "".join(mosaic[index] for index in (0, 2, 1, 3)) if transposed else mosaic
+        rows, columns = ((picture.pixels.shape[axis] - 1) * (axis in flips) for axis in (y, y + 1))
+        picture = replace(picture, mosaic=shifted_mosaic(mosaic, rows, columns))
     if transposed:
         tables, resolution, size = picture.jpeg_tables, picture.resolution, picture.pixel_size
         picture = replace(

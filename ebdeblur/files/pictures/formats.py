@@ -8,7 +8,9 @@ from typing import BinaryIO
 
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import AnyPath, opened
-from ebdeblur.files.pictures import fits, jpeg, npy, png, read_only
+from ebdeblur.files.pictures import jpeg, npy, png, read_only
+from ebdeblur.files.pictures.fits import reader as fits
+from ebdeblur.files.pictures.fits import writer as fits_writer
 from ebdeblur.files.pictures.picture import MAX_PIXELS, Picture
 from ebdeblur.files.pictures.tiff import reader as tiff
 from ebdeblur.files.pictures.tiff import writer as tiff_writer
@@ -49,7 +51,7 @@ FITS = Format(
     (b"SIMPLE  =",),
     (".fits", ".fit", ".fts"),
     fits.read,
-    fits.write,
+    fits_writer.write,
     (*INTEGERS, "float32", "float64"),
     alpha=False,
     tags=False,

@@ -14,6 +14,10 @@ _STRIP_VALUES = 2**20  # temporaries of a few megabytes, whatever the picture's 
 _SAME_PIXEL_SIZE = 0.02  # calibrations of one instrument differ by less
 
 
+class Note(str):
+    """A remark that asks nothing of the user, in a list whose other entries are warnings."""
+
+
 class PixelSize(NamedTuple):
     """What one pixel covers of the scene."""
 
@@ -84,7 +88,9 @@ class Picture:
         None  # the colours of the first 2×2 pixels, such as "RGGB", if they are not demosaiced
     )
     lossy: bool = False  # a coder other than JPEG has discarded detail
+    no_data: float | None = None  # the value that stands for no value
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     resolution: Resolution | None = None
     icc_profile: bytes | None = None
@@ -135,3 +141,8 @@ def strips(array: np.ndarray) -> Iterator[slice]:
 def full_scale(dtype: np.dtype) -> float:
     """The value of white, and of opaque."""
     return float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0
+
+
+def shifted_mosaic(pattern: str, rows: int, columns: int) -> str:
+    """The colours of the 2×2 pixels that start this far into a mosaic."""
+    return "".join(pattern[2 * ((y + rows) % 2) + (x + columns) % 2] for y in (0, 1) for x in (0, 1))

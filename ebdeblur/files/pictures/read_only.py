@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ebdeblur.errors import InputError
+from ebdeblur.files.pictures.coded.loss import too_small_to_be_lossless, webp_is_lossy
 from ebdeblur.files.pictures.exif import upright
 from ebdeblur.files.pictures.layout import arranged
 from ebdeblur.files.pictures.npy import from_array
@@ -41,7 +42,13 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         if image is not None and image.format == "JPEG2000":
             return _read_jpeg2000(file, image.size, max_pixels)
         if image is not None:
-            return upright(from_pillow(image, max_pixels, _frames(image)))
+            picture = from_pillow(image, max_pixels, _frames(image))
+            file.seek(0)
+            if image.format == "WEBP":
+                picture = replace(picture, lossy=webp_is_lossy(file.read()))
+            elif image.format == "AVIF" and picture.axes[0] == "Y":
+                picture = replace(picture, lossy=too_small_to_be_lossless(picture.pixels, file.seek(0, 2)))
+            return upright(picture)
     if looks_like_text(head):
         raise InputError("is a text file, not a picture")
     return _read_with_imageio(file, max_pixels)
@@ -66,7 +73,8 @@ def _read_jpeg2000(file: BinaryIO, size: tuple[int, int], max_pixels: int) -> Pi
     check_size(size, max_pixels)
     file.seek(0)
     samples = imagecodecs.jpeg2k_decode(file.read())
-    return arranged(samples, "YXS"[: samples.ndim], "jpeg2000")
+    lossy = too_small_to_be_lossless(samples, file.tell())
+    return replace(arranged(samples, "YXS"[: samples.ndim], "jpeg2000"), lossy=lossy)
 
 
 def _read_with_imageio(file: BinaryIO, max_pixels: int) -> Picture:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.files.access import AnyPath, atomic, shown
-from ebdeblur.files.pictures.depth import cast
-from ebdeblur.files.pictures.fits import require_astropy
+from ebdeblur.files.pictures.depth import cast, cast_round_holes, packed
+from ebdeblur.files.pictures.fits.reader import require_astropy
 from ebdeblur.files.pictures.formats import DTYPES, FITS, FORMATS, JPEG, NPY, TIFF, Format
 from ebdeblur.files.pictures.layout import stack_axes
-from ebdeblur.files.pictures.picture import Picture, full_scale
+from ebdeblur.files.pictures.picture import Note, Picture, full_scale
 from ebdeblur.files.pictures.tiff.writer import as_ome
 
 _LONGEST_JPEG_SIDE = 65500
@@ -50,12 +50,14 @@ def write_picture(
     like: Picture | None = None,
     dtype: str | None = None,
     history: str = "",
+    notes: list[str] | None = None,
 ) -> list[str]:
     """Write `pixels` with the type and metadata of `like`, and return a warning for whatever was lost.
 
     Without `like`, the array is RGB if its last axis has length 3, and otherwise grey planes.
-    `history` goes into a FITS header.
+    `history` goes into a FITS header. What calls for no action is added to `notes`.
     """
+    source = like
     if like is None:
         is_rgb = pixels.ndim > 2 and pixels.shape[-1] == 3
         like = Picture(pixels, stack_axes(pixels.shape[:-1]) + "S" if is_rgb else stack_axes(pixels.shape))
@@ -67,7 +69,13 @@ def write_picture(
     format = _format_named(path)
     target = _dtype_for(format, like, dtype)
     picture, dropped = _held_by(format, like)
-    pixels, warnings = (pixels, []) if picture.packing and not dtype else cast(pixels, target)
+    if picture.packing and not dtype:
+        pixels, warnings = packed(pixels, picture.packing, source)
+    elif like.no_data is not None:
+        pixels, no_data, warnings = cast_round_holes(pixels, target, like)
+        picture = replace(picture, no_data=no_data)
+    else:
+        pixels, warnings = cast(pixels, target, source)
     if target.kind != "f" and target != like.pixels.dtype:
         warnings += _unscaled_warnings(pixels, format)
     picture = replace(
@@ -82,7 +90,9 @@ def write_picture(
         warnings += format.write(temporary, picture, history)
     if dropped:
         warnings.append(f"the {format.name.upper()} output does not keep the input's {', '.join(dropped)}")
-    return warnings
+    if notes is not None:
+        notes += [str(remark) for remark in warnings if isinstance(remark, Note)]
+    return [remark for remark in warnings if not isinstance(remark, Note)]
 
 
 def _format_named(path: AnyPath) -> Format:

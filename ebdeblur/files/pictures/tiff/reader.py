@@ -9,12 +9,21 @@ import numpy as np
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import captured_log
 from ebdeblur.files.pictures.calibration import micrometres, spacing
+from ebdeblur.files.pictures.depth import holes
 from ebdeblur.files.pictures.exif import upright
 from ebdeblur.files.pictures.layout import arranged, without_palette
 from ebdeblur.files.pictures.picture import Picture, Resolution, check_size, full_scale
 from ebdeblur.files.pictures.pillow import from_pillow, pillow_image
 from ebdeblur.files.pictures.tiff import ome
-from ebdeblur.files.pictures.tiff.tags import ICC_PROFILE, XMP, copied_tags, read_exif
+from ebdeblur.files.pictures.tiff.tags import (
+    CFA_PATTERN,
+    CFA_SIZE,
+    ICC_PROFILE,
+    NO_DATA,
+    XMP,
+    copied_tags,
+    read_exif,
+)
 
 NO_UNIT, INCH, CENTIMETRE = 1, 2, 3
 _WHITE_IS_ZERO, _RGB, _PALETTE, _YCBCR = 0, 2, 3, 6
@@ -78,16 +87,47 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
             xmp=_as_bytes(page.tags.valueof(XMP)),
             exif=read_exif(file, page),
             resolution=_resolution(picture.native),
+            mosaic=_mosaic(page),
             **_calibration(picture.native),
         )
         if page.photometric == _PALETTE and not (picture.native.imagej or picture.native.ome_xml):
             picture = without_palette(picture)
+        picture = _without_no_data(picture, page)
         if len(tiff.series) > 1:
             picture = picture.noting(f"only the first of the file's {len(tiff.series)} images was read")
         turned = upright(picture, page.tags.valueof("Orientation"))
     if turned.resolution != picture.resolution:  # x and y changed places
         turned = replace(turned, native=replace(picture.native, resolution=picture.native.resolution[::-1]))
     return turned
+
+
+def _mosaic(page: Any) -> str | None:
+    codes = page.tags.valueof(CFA_PATTERN)
+    if codes is None or page.samplesperpixel > 1:
+        return None
+    pattern = "".join("RGB"[code] if code < 3 else "?" for code in codes)
+    if tuple(page.tags.valueof(CFA_SIZE, (2, 2))) != (2, 2) or sorted(pattern) != sorted("RGGB"):
+        raise InputError("is a colour mosaic of another kind than Bayer's; demosaic it first")
+    return pattern
+
+
+def _without_no_data(picture: Picture, page: Any) -> Picture:
+    """GDAL's no-data value holds for each band by itself."""
+    text = str(page.tags.valueof(NO_DATA, "")).strip().replace(",", ".")
+    try:
+        picture = replace(picture, no_data=int(text) if text.lstrip("-").isdigit() else float(text))
+    except ValueError:
+        return picture.noting(f"GDAL's no-data value {text!r} is not a number") if text else picture
+    if page.photometric == _PALETTE and not (picture.native.imagej or picture.native.ome_xml):
+        index, table = picture.no_data, _palette(page)
+        if index not in range(len(table)):
+            return replace(picture, no_data=None)
+        absent = (picture.pixels.reshape(*picture.pixels.shape[:2], -1) == table[int(index)]).all(axis=-1)
+        opacity = np.where(absent, 0, full_scale(picture.pixels.dtype)).astype(picture.pixels.dtype)
+        return replace(picture, no_data=None, alpha=opacity).noting("the no-data colour became transparent")
+    if not (absent := holes(picture)).any():
+        return picture
+    return replace(picture, weight=~absent).noting(f"pixels with GDAL's no-data value, {text}, were left out")
 
 
 def _as_bytes(value: str | bytes | None) -> bytes | None:

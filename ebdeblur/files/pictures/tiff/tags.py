@@ -7,14 +7,15 @@ from typing import Any, BinaryIO
 
 from ebdeblur.files.pictures.exif import CAMERA_TAGS, EXIF_PREFIX, GPS_TAGS, parsed_exif
 
-ICC_PROFILE, XMP = 34675, 700
-ASCII, LONG, UNDEFINED = 2, 4, 7
+ICC_PROFILE, XMP, NO_DATA = 34675, 700, 42113
+CFA_SIZE, CFA_PATTERN, CFA = 33421, 33422, 32803  # the last is a photometric interpretation
+ASCII, SHORT, LONG, UNDEFINED = 2, 3, 4, 7
 _TEXT_TAGS = (271, 272, 306, 315, 33432)  # make, model, date, artist, copyright: EXIF has them too
 _COPIED_TAGS = (
     *(269, 285, 286, 287, 316),  # document and page names, position, host computer
     *(301, 318, 319),  # transfer function, white point, primaries
     33723,  # IPTC
-    *(33550, 33922, 34264, 34735, 34736, 34737, 42113),  # GeoTIFF
+    *(33550, 33922, 34264, 34735, 34736, 34737),  # GeoTIFF
 )
 _INTEROPERABILITY = 40965
 _ENTRY_BYTES = 12

@@ -11,7 +11,19 @@ from ebdeblur.files.pictures.layout import as_stored, interleaved
 from ebdeblur.files.pictures.picture import Picture
 from ebdeblur.files.pictures.tiff import ome
 from ebdeblur.files.pictures.tiff.reader import INCH, NO_UNIT, TiffSource
-from ebdeblur.files.pictures.tiff.tags import ICC_PROFILE, UNDEFINED, XMP, append_exif, exif_tags
+from ebdeblur.files.pictures.tiff.tags import (
+    ASCII,
+    CFA,
+    CFA_PATTERN,
+    CFA_SIZE,
+    ICC_PROFILE,
+    NO_DATA,
+    SHORT,
+    UNDEFINED,
+    XMP,
+    append_exif,
+    exif_tags,
+)
 
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 _OME_TYPES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
@@ -51,6 +63,11 @@ def write(path: Path, picture: Picture, history: str) -> list[str]:
     for code, kind, block in ((ICC_PROFILE, UNDEFINED, picture.icc_profile), (XMP, _BYTE, picture.xmp)):
         if block:
             tags.append((code, kind, len(block), block, True))
+    if picture.no_data is not None:
+        tags.append((NO_DATA, ASCII, 0, repr(picture.no_data), True))
+    if picture.mosaic:
+        colours = bytes(map("RGB".index, picture.mosaic))
+        tags += [(CFA_SIZE, SHORT, 2, (2, 2), True), (CFA_PATTERN, _BYTE, 4, colours, True)]
     options = _sample_options(source, picture, axes) | _resolution_options(source, picture) | options
     tifffile.imwrite(
         path, samples, byteorder="<", bigtiff=big, software="ebdeblur", extratags=tags, **options
@@ -100,7 +117,9 @@ def _imagej_options(source: TiffSource, picture: Picture) -> dict[str, Any]:
 
 def _sample_options(source: TiffSource, picture: Picture, axes: str) -> dict[str, Any]:
     """Say what the samples are, or tifffile takes any axis of length 3 or 4 for colour."""
-    grey = "miniswhite" if source.inverted_display else "minisblack"
+    grey: str | int = "miniswhite" if source.inverted_display else "minisblack"
+    if picture.mosaic and axes == "YX" and not (source.imagej or source.ome_xml):
+        grey = CFA
     options: dict[str, Any] = {"photometric": "rgb" if "S" in picture.axes or picture.grey_as_rgb else grey}
     if source.sample_axis in axes:
         options["planarconfig"] = "contig" if axes.endswith(source.sample_axis) else "separate"

@@ -1,0 +1,134 @@
+"""Reading FITS. The first image is read in physical units; its header and the file's other units are kept."""
+
+import gzip
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ebdeblur.errors import InputError
+from ebdeblur.files.access import opened, require, silenced
+from ebdeblur.files.pictures.fits import header as keywords
+from ebdeblur.files.pictures.fits import quality
+from ebdeblur.files.pictures.fits.checksums import failed_sum
+from ebdeblur.files.pictures.layout import arranged, stack_axes
+from ebdeblur.files.pictures.picture import Picture, check_size
+
+GZIP_SIGNATURE = b"\x1f\x8b"
+_WIDEST_VALUE = 8  # bytes
+_OTHER_UNITS = 2**30  # bytes that they may always take, once unzipped
+
+
+@dataclass(frozen=True)
+class FitsSource:
+    header: Any
+    before: bytes = b""  # the units on either side of the image, as stored
+    after: bytes = b""
+
+
+def require_astropy() -> Any:
+    return require("astropy.io", "FITS", "fits") and require("astropy.io.fits", "FITS", "fits")
+
+
+@contextmanager
+def _units(file: BinaryIO) -> Iterator[tuple[Any, BinaryIO]]:
+    zipped = file.read(2) == GZIP_SIGNATURE
+    file.seek(0)
+    stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
+    fits = require_astropy()
+    # Few real headers meet the standard.
+    with silenced(), fits.open(stream, memmap=False, do_not_scale_image_data=True) as units:
+        yield units, stream
+
+
+def _images(units: Any) -> Iterator[Any]:
+    return (unit for unit in units if unit.is_image and len(getattr(unit, "shape", ())) >= 2)
+
+
+def _stored(unit: Any) -> np.ndarray:
+    try:
+        return np.asarray(unit.data)
+    except (TypeError, ValueError):
+        raise InputError("is truncated: the FITS data ends early") from None
+
+
+def read(file: BinaryIO, max_pixels: int) -> Picture:
+    with _units(file) as (units, stream):
+        first = next(_images(units), None)
+        if first is None:
+            raise InputError("holds no image of two or more dimensions")
+        check_size(first.shape, max_pixels)  # before walking on, which would unzip all of it
+        images = list(_images(units))
+        image = next((unit for unit in images if not quality.role_of(unit.header)), first)
+        check_size(image.shape, max_pixels)
+        place, companions = image.fileinfo(), quality.companions(image, images)
+        places = [(unit.name or "image", unit.fileinfo()) for unit in (image, *companions)]
+        header = require_astropy().Header([card for card in image.header.cards if _repaired(card)], copy=True)
+        broken = len(image.header) - len(header)
+        pixels, packing = keywords.physical(_stored(image), header)
+        planes = [_plane(unit, unit.name, str(quality.role_of(unit.header))) for unit in companions]
+        planes += _planes_beside(file, image, {plane.role for plane in planes})
+        weight, notes = quality.weight_of(pixels, planes, units[0].header)
+        sums = [(name, part) for name, where in places if (part := failed_sum(stream, where))]
+        source = FitsSource(header, *_neighbours(stream, place, max_pixels))
+
+    if broken:
+        notes.append(f"{broken} of the header's cards cannot be repaired and were left out")
+    if len(images) > 1 + len(companions):
+        which = "the first" if image is first else f"number {images.index(image) + 1}"
+        notes.append(f"only {which} of the file's {len(images) - len(companions)} images was read")
+    if any(part == "header" for _, part in sums):
+        notes.append("a header was edited after its CHECKSUM was written; the data has its DATASUM")
+    return replace(
+        arranged(pixels, stack_axes(pixels.shape), "fits"),
+        weight=weight,
+        saturation=keywords.saturation(header, packing),
+        pixel_size=keywords.pixel_size(header),
+        mosaic=keywords.mosaic(header, pixels.shape),
+        warnings=tuple(
+            f"the FITS checksum of the {name} unit fails: its {part} has changed since it was written; "
+            "fetch the file again"
+            for name, part in sums
+            if part != "header"
+        ),
+        packing=packing,
+        native=source,
+    ).noting(*notes)
+
+
+def _neighbours(stream: BinaryIO, place: dict[str, Any], max_pixels: int) -> tuple[bytes, bytes]:
+    room = max(_WIDEST_VALUE * max_pixels, _OTHER_UNITS)
+    stream.seek(0)
+    before = stream.read(min(place["hdrLoc"], room))
+    stream.seek(place["datLoc"] + place["datSpan"])
+    after = bytearray()
+    while len(before) + len(after) < room and (chunk := stream.read(2**22)):
+        after += chunk
+    if len(before) + len(after) >= room:
+        raise InputError(f"its other units hold over {room:,} bytes; --max-pixels raises the limit")
+    return before, bytes(after)
+
+
+def _plane(unit: Any, name: str, role: str) -> quality.Plane:
+    return quality.Plane(name, role, keywords.physical(_stored(unit), unit.header)[0], unit.header)
+
+
+def _planes_beside(file: BinaryIO, image: Any, known: set[str]) -> Iterator[quality.Plane]:
+    for role, path in quality.files_beside(Path(file.name)).items():
+        if role not in known:
+            with opened(path) as other, _units(other) as (units, _):
+                unit = next(_images(units), None)
+                if unit is not None and unit.shape == image.shape:
+                    yield _plane(unit, path.name, role)
+
+
+def _repaired(card: Any) -> bool:
+    """Mend a card that breaks the standard now, so that it cannot stop the writing of the result."""
+    try:
+        card.verify("silentfix+ignore")
+        return card.image.isascii() and card.image.isprintable()
+    except Exception:
+        return False
