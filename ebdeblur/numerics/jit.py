@@ -1,13 +1,15 @@
 """How every kernel is compiled, and the notice that the first run gives."""
 
+import hashlib
+import pickle
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, serialize
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,12 +21,61 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _CheckedFiles:
+    """Numba's cache files, with a digest in each entry.
+
+    Numba updates its index before it writes the code. After a full disk or a race the index can thus lead to
+    another signature's code or to an older source's, and running that, or damaged code, would crash.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._files, name)
+
+    def _digest(self, key: Any, code: bytes) -> bytes:
+        return hashlib.sha256(repr((key, self._files._source_stamp)).encode() + code).digest()
+
+    def save(self, key: Any, data: Any) -> None:
+        code = serialize.dumps(data)
+        self._files.save(key, (self._digest(key, code), code))
+
+    def load(self, key: Any) -> Any:
+        entry = self._files.load(key)
+        return pickle.loads(entry[1]) if entry and entry[0] == self._digest(key, entry[1]) else None
+
+
+class _ForgivingCache:
+    """Numba's cache, in which whatever goes wrong is a miss."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache, cache._cache_file = cache, _CheckedFiles(cache._cache_file)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:
+            with suppress(Exception):
+                self._cache.flush()  # a damaged index would stop every later save too
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(*arguments)
+
+
 def kernel(function: F) -> F:
-    """Compile on first use, and keep the machine code on disk if any cache folder is writable."""
+    """Compile on first use, and keep the machine code on disk if that can be done."""
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled._cache = _ForgivingCache(compiled._cache)
+    except Exception:  # no folder is writable, or this Numba is built otherwise
+        compiled = numba.njit(**_OPTIONS)(function)
+    return cast(F, compiled)
 
 
 def rowwise(function: F) -> F:
