@@ -1,5 +1,6 @@
 """``--model FILE.toml``: its entries become the defaults of the options, so that flags win."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -41,4 +42,5 @@ def _converted(value: Any, option: click.Option, path: Path, key: str) -> Any:
     try:
         return option.type.convert(str(value), option, None)  # as text, or 1.5 would pass for the integer 1
     except click.BadParameter as error:
-        raise UsageError(f"{path}: {key}: {error.message}") from error
+        hint = " Write a decimal point, not a comma." if re.fullmatch(r"[-+]?\d+,\d+", str(value)) else ""
+        raise UsageError(f"{path}: {key}: {error.message}{hint}") from error

@@ -67,7 +67,7 @@ def unmix(
     paths = {**{content: sidecar(output, ending) for content, ending in endings.items()}, "output": output}
     check_outputs(paths, [source, library, truth], overwrite)
     files.check_writable_as(output, dtype="float32")
-    spectra = files.read_library(library)
+    spectra = files.read_library(library, max_pixels)
     keywords = {name: value for name, value in given.items() if value is not None}
     keywords["truth"] = files.read_cube(truth, max_pixels) if truth else None
 

@@ -4,6 +4,7 @@ import importlib
 import logging
 import os
 import secrets
+import shutil
 import stat
 import threading
 import warnings
@@ -12,9 +13,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from ebdeblur.errors import EbdeblurError, InputError
 
 AnyPath = str | os.PathLike[str]
+_LONGEST_CAUSE = 200  # characters; a library may quote all that it could not parse
 
 
 def shown(path: AnyPath) -> str:
@@ -23,33 +27,48 @@ def shown(path: AnyPath) -> str:
     return name if name.isprintable() else repr(name)
 
 
-def _cause(error: Exception) -> str:
-    return " ".join((getattr(error, "strerror", None) or str(error) or type(error).__name__).split())
+def cause_of(error: Exception) -> str:
+    return " ".join((getattr(error, "strerror", None) or str(error) or type(error).__name__).split())[
+        :_LONGEST_CAUSE
+    ]
 
 
 @contextmanager
-def opened(path: AnyPath) -> Iterator[BinaryIO]:
-    """Open `path` to read. Whatever goes wrong in the block becomes an InputError that names the file.
-
-    Libraries get this handle and never the name, which some of them would fetch if it looked like a URL.
-    """
+def blamed(path: AnyPath) -> Iterator[None]:
+    """Whatever goes wrong in the block becomes an InputError that names the file."""
     name = shown(path)
     try:
-        status = os.stat(path)
-        if not stat.S_ISREG(status.st_mode):
-            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or device"
-            raise InputError(f"is {kind}, not a file")
-        with open(path, "rb") as file:
-            yield file
+        with np.errstate(
+            all="ignore"
+        ):  # a damaged header's scale overflows; the result is checked, not each step
+            yield
     except EbdeblurError as error:
         raise type(error)(f"{name}: {error}") from None
-    except FileNotFoundError:
-        raise InputError(f"{name}: no such file") from None
+    except FileNotFoundError as error:
+        if os.path.exists(path):
+            raise InputError(f"{name}: a part of it is missing ({cause_of(error)})") from None
+        hint = "; the shell did not expand the wildcard, so name one file" if {"*", "?"} & set(name) else ""
+        raise InputError(f"{name}: no such file{hint}") from None
     except MemoryError:
         raise InputError(f"{name}: not enough memory to read it") from None
     except Exception as error:  # decoders meet bad bytes with errors of every type
         problem = "cannot be read" if getattr(error, "errno", None) else "is truncated or damaged"
-        raise InputError(f"{name}: {problem} ({_cause(error)})") from error
+        raise InputError(f"{name}: {problem} ({cause_of(error)})") from error
+
+
+@contextmanager
+def opened(path: AnyPath) -> Iterator[BinaryIO]:
+    """Open `path` to read, under `blamed`.
+
+    Libraries get this handle and never the name, which some of them would fetch if it looked like a URL.
+    """
+    with blamed(path):
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or device"
+            raise InputError(f"is {kind}, not a file")
+        with open(os.fspath(path), "rb") as file:
+            yield file
 
 
 def require(module: str, format: str, extra: str) -> Any:
@@ -107,18 +126,43 @@ def captured_log(*logger_names: str) -> Iterator[list[str]]:
         _LISTENERS.lists = outer
 
 
+def keep_permissions(old: Path, new: Path) -> None:
+    """Give `new` the mode, group, owner and access list of the file that it is to replace, as far as we may."""
+    try:
+        status = old.stat()
+    except OSError:
+        return
+    if stat.S_ISDIR(status.st_mode) != new.is_dir():
+        return
+    for owner in (status.st_uid, -1):
+        with suppress(OSError, AttributeError):
+            os.chown(new, owner, status.st_gid)
+            break
+    with suppress(OSError):  # some file systems have no modes
+        new.chmod(stat.S_IMODE(status.st_mode))
+    with suppress(OSError, AttributeError):
+        os.setxattr(new, "system.posix_acl_access", os.getxattr(old, "system.posix_acl_access"))
+
+
 @contextmanager
 def atomic(path: AnyPath) -> Iterator[Path]:
     """Yield a hidden path beside `path`, with the same suffix. It becomes `path` if the block succeeds."""
     final = Path(path)
     temporary = final.parent / f".ebdeblur-{secrets.token_hex(6)}.partial{final.suffix}"
+    replaced = temporary.with_name(f"{temporary.name}.old")
     try:
         yield temporary
-        with open(temporary, "r+b") as file:
-            os.fsync(file.fileno())  # or a power cut could leave an empty file under the final name
+        for part in filter(Path.is_file, temporary.rglob("*")) if temporary.is_dir() else [temporary]:
+            with open(part, "r+b") as file:
+                os.fsync(file.fileno())  # or a power cut could leave an empty file under the final name
+        keep_permissions(final, temporary)
+        if temporary.is_dir() and any((final / name).is_file() for name in ("zarr.json", ".zgroup")):
+            os.replace(final, replaced)  # a folder cannot be renamed over another
         os.replace(temporary, final)
     except OSError as error:
-        raise InputError(f"{shown(path)}: cannot be written ({_cause(error)})") from error
+        raise InputError(f"{shown(path)}: cannot be written ({cause_of(error)})") from error
     finally:
+        for leftover in (temporary, replaced):
+            shutil.rmtree(leftover, ignore_errors=True)
         with suppress(OSError):
             temporary.unlink()

@@ -11,12 +11,13 @@ from ebdeblur.files.access import AnyPath, opened
 from ebdeblur.files.pictures.depth import representable
 from ebdeblur.files.pictures.layout import reordered
 from ebdeblur.files.pictures.picture import check_size
-from ebdeblur.files.text import read_text
+from ebdeblur.files.text import HEADER_BYTES, read_text
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _INTERLEAVES = {"bsq": "CYX", "bil": "YCX", "bip": "YXC"}
 _DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip")
-_FIELD = re.compile(r"^([^=;\n]+)=[^\S\n]*(\{[^}]*\}|[^;\n]*)", re.MULTILINE)
+_LARGEST_SCALE = 1e12
+_FIELD = re.compile(r"^([^=;\n]+)=[^\S\n]*(\{[^{}]*\}|[^;\n]*)", re.MULTILINE)
 
 
 def _beside(path: Path, suffixes: tuple[str, ...]) -> Path | None:
@@ -37,7 +38,7 @@ def data_of(path: AnyPath, header: Path) -> Path | None:
 def read_envi(path: AnyPath, header: Path, max_pixels: int, notes: list[str]) -> np.ndarray:
     """Rows × columns × bands, divided by any reflectance scale factor, with ignored values and bad bands as NaN."""
     with opened(header) as file:
-        text = read_text(file)
+        text = read_text(file, HEADER_BYTES)
         if not text.lstrip().upper().startswith("ENVI"):
             raise InputError("is not an ENVI header: its first line must be ENVI")
         fields = {" ".join(key.lower().split()): value.strip() for key, value in _FIELD.findall(text)}
@@ -50,6 +51,8 @@ def read_envi(path: AnyPath, header: Path, max_pixels: int, notes: list[str]) ->
         dtype = _dtype(fields)
         offset = _count(fields, "header offset") if "header offset" in fields else 0
         scale, ignored = _real(fields, "reflectance scale factor"), _real(fields, "data ignore value")
+        if scale and not 1 / _LARGEST_SCALE < scale < _LARGEST_SCALE:
+            raise InputError(f"`reflectance scale factor` is {scale:g}; it is usually 1 or 10000")
         bands = _count(fields, "bands")
         good = _each_band(fields, "bbl", bands)
         data = data_of(path, header)
@@ -82,7 +85,7 @@ def _ignored(stored: np.ndarray, value: float) -> np.ndarray:
     """0 is also a dark band's real value, so it counts only where it fills a pixel or a band."""
     code = representable(value, stored.dtype.newbyteorder("="))
     absent = np.zeros(stored.shape, bool) if code is None else stored == code
-    return absent if value else absent.all(axis=2, keepdims=True) | absent.all(axis=(0, 1))
+    return absent if value else np.asarray(absent.all(axis=2, keepdims=True) | absent.all(axis=(0, 1)))
 
 
 def _each_band(fields: dict[str, str], key: str, bands: int) -> np.ndarray | None:
@@ -108,8 +111,8 @@ def _dtype(fields: dict[str, str]) -> np.dtype:
 def _count(fields: dict[str, str], key: str) -> int:
     if key not in fields:
         raise InputError(f"the header has no `{key}`")
-    if not fields[key].isdecimal():
-        raise InputError(f"`{key}` must be a whole number, not {fields[key]!r}")
+    if not fields[key].isdecimal() or len(fields[key]) > 30:
+        raise InputError(f"`{key}` must be a whole number, not {fields[key][:40]!r}")
     return int(fields[key])
 
 
@@ -117,4 +120,4 @@ def _real(fields: dict[str, str], key: str) -> float | None:
     try:
         return float(fields[key]) if key in fields else None
     except ValueError:
-        raise InputError(f"`{key}` must be a number, not {fields[key]!r}") from None
+        raise InputError(f"`{key}` must be a number, not {fields[key][:40]!r}") from None

@@ -10,9 +10,14 @@ import numpy as np
 
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import AnyPath, atomic, opened
-from ebdeblur.files.text import read_text
+from ebdeblur.files.text import DOCUMENT_BYTES, read_text
 
 NEWEST_FORMAT = 1  # every format from 1 to this one must stay readable
+_MOST_CHANNELS = 2**14
+_KINDS: dict[str, type] = {
+    **dict.fromkeys(("blur", "noise", "prior", "settings", "source", "files"), dict),
+    **dict.fromkeys(("channels", "warnings", "notes"), list),
+}
 
 
 def _plain(value: Any) -> Any:
@@ -56,8 +61,9 @@ def write_report(path: AnyPath, report: Mapping[str, Any]) -> None:
 
 def read_report(path: AnyPath) -> dict[str, Any]:
     with opened(path) as file:
+        text = read_text(file, DOCUMENT_BYTES)
         try:
-            report = json.loads(read_text(file))
+            report: Any = None if text.lstrip().startswith("[") else json.loads(text)
         except json.JSONDecodeError as error:
             raise InputError(f"is not valid JSON: {error}") from None
         version = report.get("format") if isinstance(report, dict) else None
@@ -67,4 +73,16 @@ def read_report(path: AnyPath) -> dict[str, Any]:
             raise InputError(
                 f"is a report in format {version}, newer than this release reads; upgrade ebdeblur"
             )
+        for key, kind in _KINDS.items():
+            if not isinstance(report.get(key), kind | None):
+                raise InputError(
+                    f'is damaged: its "{key}" must be a JSON ' + ("object" if kind is dict else "array")
+                )
+        entries = (
+            value for part in ("blur", "noise", "prior") for value in (report.get(part) or {}).values()
+        )
+        if (
+            longest := max((len(value) for value in entries if isinstance(value, list)), default=0)
+        ) > _MOST_CHANNELS:
+            raise InputError(f"describes {longest:,} channels, over the limit of {_MOST_CHANNELS:,}")
     return report

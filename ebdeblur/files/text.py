@@ -11,6 +11,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+SETTINGS_BYTES = 2**20  # a model file has a dozen lines
+HEADER_BYTES = 2**23  # ENVI's lists take 100 bytes a band
+DOCUMENT_BYTES = 2**26  # a table or a report; the whole USGS library as CSV takes less
 _END_OF_FILE = "\x1a"  # DOS tools append it
 
 
@@ -30,15 +33,19 @@ def looks_like_text(head: bytes) -> bool:
     return not any(character < " " and character not in "\t\n\r\f" for character in text)
 
 
-def read_text(file: BinaryIO) -> str:
+def read_text(file: BinaryIO, most_bytes: int) -> str:
     """The file's text with no byte-order mark, and with lines ending in a line feed.
 
     What is not UTF is read as Windows-1252: keys and numbers are ASCII in every code page, so a wrong
     guess can only misspell a label.
     """
+    size = file.seek(0, 2)
+    file.seek(0)
     head = file.read(1024)
     if not looks_like_text(head):
         raise InputError("is not a text file")
+    if size > most_bytes:
+        raise InputError(f"has {size:,} bytes, over the limit of {most_bytes // 2**20} MiB for such a file")
     data = head + file.read()
     encoding = _encoding(data)
     try:

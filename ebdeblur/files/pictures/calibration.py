@@ -17,7 +17,16 @@ _MICROMETRES = {
         for plural in ("", "s")
     },
     **dict.fromkeys(("\\u00b5m", "\\u03bcm", "micron", "microns"), 1.0),
+    **dict.fromkeys(("in", "inch", "inches"), 25400.0),
     **dict.fromkeys(("å", "\\u00c5", "angstrom"), 1e-4),
+}
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millisecond"), 1e-3),
+    **dict.fromkeys(("µs", "μs", "us", "usec", "microsecond"), 1e-6),
+    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("d", "day", "days"), 86400.0),
 }
 _INDICES = {"oil": 1.515, "silicon": 1.406, "glyc": 1.47, "water": 1.333, "air": 1.0, "dry": 1.0}
 # In order: "LaserScanningConfocalMicroscopy" is confocal, and no model here fits two photons or STED.
@@ -53,6 +62,11 @@ def nanometres(value: Any, unit: Any = "nm") -> float | None:
     return round(length * 1e3, 6) if length else None
 
 
+def seconds(value: Any, unit: Any = "s") -> float | None:
+    number, size = positive(value), _SECONDS.get(str(unit).strip().lower())
+    return number * size if number and size else None
+
+
 def spacing(z: float | None, y: float | None, x: float | None) -> dict[str, Any]:
     """A Picture's `pixel_size` and `voxel`, from the steps in µm that are known."""
     return {
@@ -77,6 +91,12 @@ def airy_units(diameter: float | None, magnification: Any, na: Any, wavelength: 
     if not (diameter and magnification and na and wavelength):
         return None
     return diameter / magnification / (_AIRY_DIAMETER * wavelength / 1e3 / na)
+
+
+def pinhole_diameter(channel: Optics, magnification: float | None) -> float | None:
+    """In µm: the inverse of `airy_units`."""
+    unit = airy_units(1.0, magnification, channel.na, channel.wavelength or channel.excitation)
+    return channel.pinhole / unit if channel.pinhole and unit else None
 
 
 def optics(

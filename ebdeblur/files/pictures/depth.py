@@ -1,6 +1,7 @@
 """Casting to a file's number type: values keep their units, and whatever does not fit is reported."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,67 +20,86 @@ def share(part: float, whole: float) -> str:
     return f"{percent:.2g} %" if percent < 10 else f"{percent:.0f} %"
 
 
-def cast(pixels: np.ndarray, dtype: np.dtype, source: Picture | None = None) -> tuple[np.ndarray, list[str]]:
-    """`pixels`, made from `source`, as `dtype`: rounded and clipped, with a remark on each kind of loss."""
-    if pixels.dtype == dtype:
-        return pixels, []
-    if dtype.kind in "iu":
-        return packed(pixels, Packing(dtype), source)
-    largest = float(np.finfo(dtype).max)
-    result, clipped = np.empty(pixels.shape, dtype), 0
-    for rows in strips(pixels):
-        values = pixels[rows].astype(np.float64)
+class Cast:
+    """Turns the pixels made from `source` into `target`, whole or block by block, and keeps count of the losses."""
+
+    def __init__(
+        self, target: np.dtype | Packing, source: Picture | None = None, in_blocks: bool = False
+    ) -> None:
+        self._packing = target if isinstance(target, Packing) else Packing(target)
+        self._source, self._in_blocks = source, in_blocks
+        self._size = self._clipped = self._missing = 0
+        self._cut = self._light = 0.0
+
+    def __call__(self, pixels: np.ndarray) -> np.ndarray:
+        self._size += pixels.size
+        if self._packing == Packing(pixels.dtype):
+            return pixels
+        result = np.empty(pixels.shape, self._packing.dtype)
+        for rows in strips(pixels):
+            (self._floats if result.dtype.kind == "f" else self._codes)(pixels[rows], result[rows])
+        if (self._cut or self._in_blocks) and self._source and _is_measurement(self._source):
+            self._light += _light(pixels)
+        return result
+
+    def _floats(self, pixels: np.ndarray, out: np.ndarray) -> None:
+        values, largest = pixels.astype(np.float64), float(np.finfo(out.dtype).max)
         beyond = np.isfinite(values) & (np.abs(values) > largest)
-        clipped += int(np.count_nonzero(beyond))
-        result[rows] = np.where(beyond, np.copysign(largest, values), values)
-    remark = f"{clipped:,} values were clipped to the range of {dtype}; a wider --dtype keeps them"
-    return result, [remark] if clipped else []
+        self._clipped += int(np.count_nonzero(beyond))
+        out[...] = np.where(beyond, np.copysign(largest, values), values)
 
-
-def packed(
-    pixels: np.ndarray, packing: Packing, source: Picture | None = None
-) -> tuple[np.ndarray, list[str]]:
-    """The integers that stand for `pixels`."""
-    low, high = packing.codes
-    result, clipped, missing, cut = np.empty(pixels.shape, packing.dtype), 0, 0, 0.0
-    plain = (packing.scale, packing.zero) == (1, 0)
-    working_type = (
-        np.float32 if plain and packing.dtype.itemsize <= 2 and pixels.itemsize <= 4 else np.float64
-    )
-    for rows in strips(pixels):
-        codes: np.ndarray = pixels[rows].astype(working_type)
+    def _codes(self, pixels: np.ndarray, out: np.ndarray) -> None:
+        packing, (low, high) = self._packing, self._packing.codes
+        plain = (packing.scale, packing.zero) == (1, 0)
+        codes: np.ndarray = pixels.astype(
+            np.float32 if plain and out.itemsize <= 2 and pixels.itemsize <= 4 else np.float64
+        )
         if not plain:
             codes = (codes - packing.zero) / packing.scale
         np.rint(codes, out=codes)
         above = codes[codes > high]
-        clipped += int(np.count_nonzero(codes < low)) + above.size
-        cut += float(np.sum(above - high, dtype=np.float64)) * abs(packing.scale)
+        self._clipped += int(np.count_nonzero(codes < low)) + above.size
+        self._cut += float(np.sum(above - high, dtype=np.float64)) * abs(packing.scale)
         np.clip(codes, low, high, out=codes)
         absent = np.isnan(codes)
         codes[absent] = 0
         if packing.blank is None:
-            missing += int(np.count_nonzero(absent))
-            result[rows] = codes
+            self._missing += int(np.count_nonzero(absent))
+            out[...] = codes
         else:
             codes[codes == packing.blank] += 1  # a real value must not read back as a hole
-            result[rows] = codes
-            result[rows][absent] = packing.blank
+            out[...] = codes
+            out[absent] = packing.blank
 
-    remarks = [_clipping(clipped, cut, pixels, packing, source)] if clipped else []
-    if missing:
-        remarks.append(f"{missing:,} NaN values were written as {packing.zero:g}; {_REMEDY}")
-    return result, remarks
+    def remarks(self) -> list[str]:
+        remarks = [self._clipping()] if self._clipped else []
+        if self._missing:
+            remarks.append(f"{self._missing:,} NaN values were written as {self._packing.zero:g}; {_REMEDY}")
+        return remarks
+
+    def _clipping(self) -> str:
+        """A warning only if data is lost. Sharpening any picture with black or white in it overshoots them."""
+        packing, count = self._packing, self._clipped
+        if packing.dtype.kind == "f":
+            return (
+                f"{count:,} values were clipped to the range of {packing.dtype}; a wider --dtype keeps them"
+            )
+        fact = "{:,} values ({}) were clipped to {:g}..{:g}".format(
+            count, share(count, self._size), *packing.limits
+        )
+        if self._source is None or not _holds(packing, self._source):
+            return f"{fact}; {_REMEDY}"
+        if self._light and self._cut > _MUCH_LIGHT * self._light:
+            return f"{fact}, which cuts {share(min(self._cut, self._light), self._light)} of the light; {_REMEDY}"
+        return Note(f"{fact}; {_REMEDY}")
 
 
-def _clipping(count: int, cut: float, pixels: np.ndarray, packing: Packing, source: Picture | None) -> str:
-    """A warning only if data is lost. Sharpening any picture with black or white in it overshoots them."""
-    span = "{:g}..{:g}".format(*packing.limits)
-    fact = f"{count:,} values ({share(count, pixels.size)}) were clipped to {span}"
-    if source is None or not _holds(packing, source):
-        return f"{fact}; {_REMEDY}"
-    if cut and _is_measurement(source) and cut > _MUCH_LIGHT * (light := _light(pixels)):
-        return f"{fact}, which cuts {share(min(cut, light), light)} of the light; {_REMEDY}"
-    return Note(f"{fact}; {_REMEDY}")
+def cast(
+    pixels: np.ndarray, target: np.dtype | Packing, source: Picture | None = None
+) -> tuple[np.ndarray, list[str]]:
+    """`pixels`, made from `source`, as `target`: rounded and clipped, with a remark on each kind of loss."""
+    convert = Cast(target, source)
+    return convert(pixels), convert.remarks()
 
 
 def _holds(packing: Packing, source: Picture) -> bool:
@@ -87,8 +107,12 @@ def _holds(packing: Packing, source: Picture) -> bool:
     if packing == source.packing or packing.dtype == source.pixels.dtype:
         return True
     low, high = packing.limits
-    outside = (source.pixels < low - 0.5) | (source.pixels > high + 0.5)
-    return not (outside if source.no_data is None else outside & ~holes(source)).any()
+    for rows in strips(source.pixels):
+        part = replace(source, pixels=source.pixels[rows])
+        outside = (part.pixels < low - 0.5) | (part.pixels > high + 0.5)
+        if (outside if source.no_data is None else outside & ~holes(part)).any():
+            return False
+    return True
 
 
 def _is_measurement(picture: Picture) -> bool:
@@ -101,12 +125,16 @@ def _is_measurement(picture: Picture) -> bool:
 
 def _light(pixels: np.ndarray) -> float:
     """The sum above the background, in which the noise cancels; for an even scene, the sum of its contrast."""
-    background = float(np.nanmedian(pixels.flat[:: (1 + pixels.size // _BACKGROUND_SAMPLE) | 1]))
-    above = sum(
-        float(np.nansum(np.maximum(pixels[rows] - background, 0), dtype=float)) for rows in strips(pixels)
-    )
-    net = sum(float(np.nansum(pixels[rows] - background, dtype=float)) for rows in strips(pixels))
-    return max(net, above / 2, np.finfo(float).tiny)
+    sample = pixels.flat[:: (1 + pixels.size // _BACKGROUND_SAMPLE) | 1]
+    known = sample[np.isfinite(sample)]
+    background, net, above = float(np.median(known)) if known.size else 0.0, 0.0, 0.0
+    for rows in strips(pixels):
+        excess = np.nan_to_num(pixels[rows] - background, posinf=0, neginf=0)
+        net, above = (
+            net + float(excess.sum(dtype=float)),
+            above + float(np.maximum(excess, 0).sum(dtype=float)),
+        )
+    return max(net, above / 2)
 
 
 def holes(picture: Picture) -> np.ndarray:

@@ -1,13 +1,13 @@
 """EXIF and XMP: turning a picture upright, and the tags that must then change."""
 
 import re
-import warnings
+import struct
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ebdeblur.files.pictures.picture import Picture, shifted_mosaic
+from ebdeblur.files.pictures.tiff.directory import Reader
 
 EXIF_PREFIX = b"Exif\0\0"
 CAMERA_TAGS, GPS_TAGS = 34665, 34853  # the two directories that hang from the first
@@ -16,25 +16,16 @@ _RESOLUTION, _DIMENSIONS = (282, 283), (40962, 40963)
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))([1-8])""")
 
 
-def parsed_exif(exif: bytes) -> Any:
-    from PIL import Image
-
-    tags = Image.Exif()
-    tags.load(exif)
-    return tags
-
-
 def upright(picture: Picture, orientation: int | None = None) -> Picture:
-    """Turn the picture as a viewer would, by `orientation` or else its own tags, and reset those."""
+    """Turn the picture as a viewer would, by `orientation` or else its own tags, and reset those.
+
+    A decoder that has already turned it passes 1.
+    """
     exif, xmp = picture.exif, picture.xmp
     if exif:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # Pillow warns of each odd tag that it skips
-                tags = parsed_exif(exif)
-                orientation = orientation or tags.get(_ORIENTATION)
-                exif = _upright_exif(tags, orientation) if orientation in range(2, 9) else exif
-        except Exception:  # cameras write all manner of broken EXIF, and the pixels are still good
+            exif, orientation = _upright_exif(exif, orientation)
+        except (KeyError, ValueError, OverflowError, struct.error):  # the pixels are still good
             exif, picture = None, picture.noting("the EXIF data is damaged and was left out")
     if xmp and (found := _XMP_ORIENTATION.search(xmp)):
         orientation = orientation or int(found[2])
@@ -43,13 +34,25 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
     return _turned(picture, orientation) if orientation and orientation in range(2, 9) else picture
 
 
-def _upright_exif(tags: Any, orientation: Any) -> bytes:
-    tags[_ORIENTATION] = 1
-    if orientation >= 5:
-        for directory, (x, y) in ((tags, _RESOLUTION), (tags.get_ifd(CAMERA_TAGS), _DIMENSIONS)):
-            if x in directory and y in directory:
-                directory[x], directory[y] = directory[y], directory[x]
-    return tags.tobytes().removeprefix(EXIF_PREFIX)
+def _upright_exif(exif: bytes, orientation: int | None) -> tuple[bytes, int | None]:
+    """Patched in place, so that text in any script and the offsets in a maker's notes stay as they are."""
+    reader, patched = Reader.of(exif), bytearray(exif)
+    main = reader.entries(reader.first)
+    if entry := main.get(_ORIENTATION):
+        orientation = orientation or entry.number
+        one = reader.swapped(entry.kind, b"\1".ljust(len(entry.data), b"\0"))
+        patched[entry.at : entry.at + len(one)] = one
+    if entry and entry.number in range(2, 9):  # unlink the thumbnail, which still lies on its side
+        end = reader.first + 2 + 12 * struct.unpack_from(f"{reader.order}H", exif, reader.first)[0]
+        patched[end : end + 4] = bytes(4)
+    if orientation in range(5, 9):
+        camera = reader.entries(main[CAMERA_TAGS].number) if CAMERA_TAGS in main else {}
+        for directory, codes in ((main, _RESOLUTION), (camera, _DIMENSIONS)):
+            x, y = map(directory.get, codes)
+            if x and y and (x.kind, x.length) == (y.kind, y.length):
+                for old, new in ((x, y), (y, x)):
+                    patched[old.at : old.at + len(old.data)] = exif[new.at : new.at + len(new.data)]
+    return bytes(patched), orientation
 
 
 def _turned(picture: Picture, orientation: int) -> Picture:

@@ -1,17 +1,16 @@
-"""The formats, what each can hold, and which one a file is in, judged by its content."""
+"""The formats that are written as well as read, and what each can hold."""
 
 import gzip
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import BinaryIO
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.access import AnyPath, opened
-from ebdeblur.files.pictures import jpeg, npy, png, read_only
+from ebdeblur.files.pictures import jpeg, npy, png
 from ebdeblur.files.pictures.fits import reader as fits
 from ebdeblur.files.pictures.fits import writer as fits_writer
-from ebdeblur.files.pictures.picture import MAX_PIXELS, Picture
+from ebdeblur.files.pictures.microscopy import ome_zarr
+from ebdeblur.files.pictures.picture import Picture
 from ebdeblur.files.pictures.tiff import reader as tiff
 from ebdeblur.files.pictures.tiff import writer as tiff_writer
 
@@ -24,27 +23,39 @@ class Format:
     name: str
     signatures: tuple[bytes, ...]
     suffixes: tuple[str, ...]  # the usual one first
-    read: Callable[[BinaryIO, int], Picture]
-    write: Callable[[Path, Picture, str], list[str]]
+    read: Callable[..., Picture]
+    write: Callable[..., list[str]]
     dtypes: tuple[str, ...] = DTYPES
     stacks: bool = True
-    alpha: bool = True
-    tags: bool = True  # ICC profile, EXIF and XMP
+    alpha: bool = False
+    fields: tuple[str, ...] = ()  # those of a Picture's metadata that it has a place for
 
 
-PNG = Format("png", (png.SIGNATURE,), (".png",), png.read, png.write, ("uint8", "uint16"), stacks=False)
+_TAGS = ("icc_profile", "exif", "xmp", "iptc", "resolution")
+CALIBRATION = ("pixel_size", "time_step", "channel_names")
+
+PNG = Format(
+    "png",
+    (png.SIGNATURE,),
+    (".png",),
+    png.read,
+    png.write,
+    ("uint8", "uint16"),
+    False,
+    True,
+    (*_TAGS, "colour"),
+)
 JPEG = Format(
-    "jpeg",
-    (b"\xff\xd8\xff",),
-    (".jpg", ".jpeg"),
-    jpeg.read,
-    jpeg.write,
-    ("uint8",),
-    stacks=False,
-    alpha=False,
+    "jpeg", (b"\xff\xd8\xff",), (".jpg", ".jpeg"), jpeg.read, jpeg.write, ("uint8",), False, fields=_TAGS
 )
 TIFF = Format(
-    "tiff", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), (".tif", ".tiff"), tiff.read, tiff_writer.write
+    "tiff",
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    (".tif", ".tiff"),
+    tiff.read,
+    tiff_writer.write,
+    alpha=True,
+    fields=(*_TAGS, "no_data", "mosaic"),
 )
 FITS = Format(
     "fits",
@@ -53,17 +64,11 @@ FITS = Format(
     fits.read,
     fits_writer.write,
     (*INTEGERS, "float32", "float64"),
-    alpha=False,
-    tags=False,
+    fields=("mosaic",),
 )
-NPY = Format("npy", (b"\x93NUMPY",), (".npy",), npy.read, npy.write, alpha=False, tags=False)
-FORMATS = (PNG, JPEG, TIFF, FITS, NPY)
-
-PICTURE_SUFFIXES = (
-    *(suffix for format in FORMATS for suffix in format.suffixes),
-    *(".fz", ".fits.gz", ".bmp", ".gif", ".webp", ".avif", ".jp2", ".pbm", ".pgm", ".ppm", ".pnm", ".tga"),
-)
-"""How the names of pictures end, for finding them in a folder."""
+NPY = Format("npy", (b"\x93NUMPY",), (".npy",), npy.read, npy.write)
+ZARR = Format("zarr", (), (".zarr",), ome_zarr.read, ome_zarr.write, fields=CALIBRATION)
+FORMATS = (PNG, JPEG, TIFF, FITS, NPY, ZARR)
 
 
 def format_of(file: BinaryIO) -> Format | None:
@@ -76,21 +81,3 @@ def format_of(file: BinaryIO) -> Format | None:
         file.seek(0)
         return FITS if is_fits else None
     return next((format for format in FORMATS if head.startswith(format.signatures)), None)
-
-
-def read_picture(path: AnyPath, max_pixels: int = MAX_PIXELS) -> Picture:
-    with opened(path) as file:
-        format = format_of(file)
-        return (format.read if format else read_only.read)(file, max_pixels)
-
-
-def default_suffix(path: AnyPath) -> str:
-    """The suffix of an output that holds all of this input and adds no loss. Only the header is read."""
-    with opened(path) as file:
-        format = format_of(file)
-        if format is None:
-            format = PNG if read_only.fits_png(file) else TIFF
-    if format is JPEG:
-        format = PNG
-    suffix = Path(path).suffix.lower()
-    return suffix if suffix in format.suffixes else format.suffixes[0]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.pictures.picture import Picture, strips
+from ebdeblur.files.pictures.picture import Picture, full_scale, strips
 
 _STACK_AXES = {2: "YX", 3: "ZYX", 4: "TZYX", 5: "TZCYX"}
 
@@ -52,6 +52,20 @@ def is_grey(rgb: np.ndarray) -> bool:
         np.array_equal(rgb[rows, ..., 0], rgb[rows, ..., channel], equal_nan=True)
         for rows in strips(rgb)
         for channel in (1, 2)
+    )
+
+
+def straightened(picture: Picture) -> Picture:
+    """Finish a picture whose colours were stored multiplied by their alpha."""
+    if picture.alpha is None:
+        return picture
+    dtype = picture.pixels.dtype
+    coverage = np.where(picture.alpha > 0, picture.alpha / np.float32(full_scale(dtype)), 1)
+    colours = picture.pixels / (coverage[..., None] if "S" in picture.axes else coverage)
+    if dtype.kind != "f":
+        colours = np.minimum(np.rint(colours), picture.saturation or full_scale(dtype))
+    return replace(picture, pixels=colours.astype(dtype)).noting(
+        "the colours were divided by their premultiplied alpha"
     )
 
 

@@ -37,7 +37,9 @@ def from_array(array: np.ndarray, format: str) -> Picture:
     if shape[-1] <= _MOST_CHANNELS and shape[-1] < max(shape[-3:-1]):
         is_colour = shape[-1] == 3 or (shape[-1] == 4 and array.dtype == np.uint8)
         axes = stack_axes(shape[:-1]) + ("S" if is_colour else "C")
-    return arranged(array, axes, format).noting(f"the array of shape {shape} was read with axes {axes}")
+    picture = arranged(array, axes, format)
+    alpha = "" if picture.alpha is None else ", and its fourth sample as alpha"
+    return picture.noting(f"the array of shape {shape} was read with axes {axes}{alpha}")
 
 
 def read(file: BinaryIO, max_pixels: int) -> Picture:

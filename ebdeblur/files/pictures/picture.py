@@ -1,7 +1,7 @@
 """A picture in memory, and the metadata that goes back out with it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from ebdeblur.errors import InputError
 
 MAX_PIXELS = 10**9
+MOST_PLANES = 10**7  # that a header may list: each costs memory before any pixel is read
 _STRIP_VALUES = 2**20  # temporaries of a few megabytes, whatever the picture's size
 _SAME_PIXEL_SIZE = 0.02  # calibrations of one instrument differ by less
 
@@ -46,6 +47,14 @@ class Resolution(NamedTuple):
     absolute: bool = True
 
 
+class Rendering(NamedTuple):
+    """How values that are not yet those of a picture to look at become such."""
+
+    apply: Callable[[np.ndarray], np.ndarray]  # to shades from 0 to 1
+    what: str  # for a note: "… to 0..65535"
+    from_linear: bool = False  # they are a sensor's, and so of no use as they are
+
+
 class Packing(NamedTuple):
     """Values stored as integers: value = code × scale + zero, and the code `blank` means no value."""
 
@@ -72,6 +81,7 @@ class Picture:
     """Upright pixels in the file's own type and units.
 
     `axes` has a letter per dimension. It ends in "YX", or in "YXS" with the three RGB samples last.
+    The pixels of an OME-Zarr stay on disk: they have a shape and a dtype, and slicing or `np.asarray` reads them.
     """
 
     pixels: np.ndarray
@@ -84,9 +94,10 @@ class Picture:
     pixel_size: PixelSize | None = None
     voxel: tuple[float, float, float] | None = None  # z, y and x in µm
     optics: tuple[Optics, ...] = ()  # for each channel
-    mosaic: str | None = (
-        None  # the colours of the first 2×2 pixels, such as "RGGB", if they are not demosaiced
-    )
+    magnification: float | None = None
+    channel_names: tuple[str, ...] = ()
+    time_step: float | None = None  # in seconds
+    mosaic: str | None = None  # the colours of the first 2×2 pixels, such as "RGGB", if not demosaiced
     lossy: bool = False  # a coder other than JPEG has discarded detail
     no_data: float | None = None  # the value that stands for no value
     notes: tuple[str, ...] = ()
@@ -96,10 +107,15 @@ class Picture:
     icc_profile: bytes | None = None
     exif: bytes | None = None
     xmp: bytes | None = None
+    iptc: bytes | None = None
+    colour: tuple[int, int] | None = None  # primaries and transfer curve as in ITU-T H.273, if not sRGB's
+    rendering: Rendering | None = None
     stored_axes: str = ""  # the letters of `axes` in the file's order, if that differs
     grey_as_rgb: bool = False
     packing: Packing | None = None  # how a FITS file stored these floats
     native: Any = None  # what only the writer of `format` understands
+    own: tuple[str, ...] = ()  # the names of the metadata in `native`
+    unread: tuple[str, ...] = ()  # the names of the metadata in the file that no output keeps
 
     @property
     def transparent(self) -> np.ndarray | None:
@@ -125,10 +141,9 @@ def check_size(shape: Sequence[int], max_pixels: int) -> None:
     """Refuse what a header claims, before any of it is allocated."""
     count = math.prod(int(side) for side in shape)
     if count > max_pixels:
-        raise InputError(
-            f"has {count:,} pixels, over the limit of {max_pixels / 1e9:g} gigapixel; --max-pixels raises it"
-        )
-    if count <= 0:
+        limit = f"{max_pixels / 1e9:g} gigapixel" if max_pixels >= 10**8 else f"{max_pixels:,}"
+        raise InputError(f"has {count:,} pixels, over the limit of {limit}; --max-pixels raises it")
+    if count <= 0 or min(shape, default=1) < 0:
         raise InputError("has no pixels")
 
 

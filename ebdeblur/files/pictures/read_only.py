@@ -1,7 +1,6 @@
-"""The formats that are read but not written: Pillow's, then those of imageio's other plugins."""
+"""What no other reader claims: Pillow's formats, NumPy's .npz, then those of imageio's other plugins."""
 
-import re
-import warnings
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -9,16 +8,28 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.pictures.coded.loss import too_small_to_be_lossless, webp_is_lossy
+from ebdeblur.files.access import silenced
+from ebdeblur.files.pictures.coded.loss import webp_is_lossy
 from ebdeblur.files.pictures.exif import upright
-from ebdeblur.files.pictures.layout import arranged
-from ebdeblur.files.pictures.npy import from_array
-from ebdeblur.files.pictures.picture import Picture, check_size
+from ebdeblur.files.pictures.npy import from_array, read_array
+from ebdeblur.files.pictures.picture import MAX_PIXELS, Picture, check_size
 from ebdeblur.files.pictures.pillow import from_pillow, pillow_image
 from ebdeblur.files.text import looks_like_text
 
 _ANIMATED = ("GIF", "WEBP", "AVIF")  # in other formats the further frames are previews or layers
-_PNM_HEADER = re.compile(rb"P([56])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" * 3 + rb"\s")
+_ICON = b"\0\0\1\0"  # Pillow decodes it on opening
+UNREADABLE = {
+    **{
+        ".ims": "Imaris",
+        ".oib": "Olympus OIB",
+        ".oir": "Olympus OIR",
+        ".vsi": "Olympus VSI",
+        ".zvi": "Zeiss ZVI",
+    },
+    **{".dv": "DeltaVision", ".mrc": "MRC", ".ics": "ICS", ".nii": "NIfTI", ".h5": "HDF5", ".ser": "SER"},
+    **{".exr": "OpenEXR", ".xcf": "GIMP", ".psb": "Photoshop", ".pdf": "PDF", ".dcm": "DICOM"},
+}
+"""Formats that people bring, by suffix, so that a refusal can name them."""
 
 
 def _frames(image: Any) -> int:
@@ -27,54 +38,41 @@ def _frames(image: Any) -> int:
 
 def fits_png(file: BinaryIO) -> bool:
     """Whether the header shows one plane of 8 or 16 bits."""
-    with pillow_image(file) as image:
-        if image is None or _frames(image) > 1:
-            return False
-        return image.format == "PPM" if image.mode == "I" else image.mode != "F"
+    if file.read(4) == _ICON:
+        return True
+    file.seek(0)
+    with pillow_image(file, MAX_PIXELS**2) as image:
+        return image is not None and _frames(image) == 1 and image.mode not in ("I", "F")
 
 
 def read(file: BinaryIO, max_pixels: int) -> Picture:
     head = file.read(1024)
-    if header := _PNM_HEADER.match(head):
-        return _read_pnm(file, header, max_pixels)
     file.seek(0)
-    with pillow_image(file) as image:
-        if image is not None and image.format == "JPEG2000":
-            return _read_jpeg2000(file, image.size, max_pixels)
+    with pillow_image(file, max_pixels) as image:
         if image is not None:
             picture = from_pillow(image, max_pixels, _frames(image))
-            file.seek(0)
             if image.format == "WEBP":
+                file.seek(0)
                 picture = replace(picture, lossy=webp_is_lossy(file.read()))
-            elif image.format == "AVIF" and picture.axes[0] == "Y":
-                picture = replace(picture, lossy=too_small_to_be_lossless(picture.pixels, file.seek(0, 2)))
+            elif image.format not in _ANIMATED and getattr(image, "n_frames", 1) > 1:
+                picture = replace(picture, unread=(*picture.unread, "layers"))
             return upright(picture)
     if looks_like_text(head):
         raise InputError("is a text file, not a picture")
-    return _read_with_imageio(file, max_pixels)
+    return _read_npz(file, max_pixels) if head.startswith(b"PK") else _read_with_imageio(file, max_pixels)
 
 
-def _read_pnm(file: BinaryIO, header: re.Match[bytes], max_pixels: int) -> Picture:
-    """Pillow would stretch the values to full range, and cut 16-bit colour to 8."""
-    kind, width, height, white = (int(group) for group in header.groups())
-    check_size((height, width), max_pixels)
-    count = height * width * (3 if kind == 6 else 1)
-    file.seek(header.end())
-    samples = np.fromfile(file, ">u2" if white > 255 else "u1", count)
-    if samples.size < count:
-        raise InputError("is truncated: the pixels end early")
-    return replace(arranged(samples.reshape(height, width, -1), "YXS", "pnm"), saturation=white)
-
-
-def _read_jpeg2000(file: BinaryIO, size: tuple[int, int], max_pixels: int) -> Picture:
-    """Pillow would cut 16-bit colour to 8."""
-    import imagecodecs
-
-    check_size(size, max_pixels)
-    file.seek(0)
-    samples = imagecodecs.jpeg2k_decode(file.read())
-    lossy = too_small_to_be_lossless(samples, file.tell())
-    return replace(arranged(samples, "YXS"[: samples.ndim], "jpeg2000"), lossy=lossy)
+def _read_npz(file: BinaryIO, max_pixels: int) -> Picture:
+    with zipfile.ZipFile(file) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        if not names:
+            raise InputError("is a ZIP archive, not a picture; unpack it")
+        member: Any = archive.open(names[0])
+        with member:
+            picture = from_array(read_array(member, max_pixels), "npz")
+    return (
+        picture.noting(f"only the first of the file's {len(names)} arrays was read") if names[1:] else picture
+    )
 
 
 def _read_with_imageio(file: BinaryIO, max_pixels: int) -> Picture:
@@ -82,13 +80,19 @@ def _read_with_imageio(file: BinaryIO, max_pixels: int) -> Picture:
 
     file.seek(0)
     extension: Any = Path(file.name).suffix.lower() or None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # each plugin that declines says so
+    with silenced():  # each plugin that declines says so
         try:
-            reader = iio.imopen(file, "r", extension=extension)
+            with iio.imopen(file, "r", extension=extension) as reader:
+                array = np.asarray(reader.read())
+        except MemoryError:
+            raise
         except Exception:
-            raise InputError("is not a picture in a format that can be read; convert it to TIFF") from None
-        with reader:
-            array = np.asarray(reader.read())
+            name = UNREADABLE.get(extension)
+            cause = (
+                f"is {name}, which cannot be read"
+                if name
+                else "is not a picture in a format that can be read"
+            )
+            raise InputError(f"{cause}; convert it to TIFF") from None
     check_size(array.shape, max_pixels)  # these plugins tell the size only by decoding
     return from_array(array, "imageio")

@@ -2,19 +2,34 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ebdeblur.errors import InputError, UsageError
-from ebdeblur.files.access import AnyPath, atomic, shown
-from ebdeblur.files.pictures.depth import cast, cast_round_holes, packed
+from ebdeblur.files.access import AnyPath, atomic, cause_of, shown
+from ebdeblur.files.pictures import metadata
+from ebdeblur.files.pictures.depth import Cast, cast, cast_round_holes
 from ebdeblur.files.pictures.fits.reader import require_astropy
-from ebdeblur.files.pictures.formats import DTYPES, FITS, FORMATS, JPEG, NPY, TIFF, Format
+from ebdeblur.files.pictures.formats import (
+    CALIBRATION,
+    DTYPES,
+    FITS,
+    FORMATS,
+    JPEG,
+    NPY,
+    PNG,
+    TIFF,
+    ZARR,
+    Format,
+)
 from ebdeblur.files.pictures.layout import stack_axes
-from ebdeblur.files.pictures.picture import Note, Picture, full_scale
+from ebdeblur.files.pictures.microscopy import ome_zarr
+from ebdeblur.files.pictures.picture import Note, Picture, Rendering, full_scale, strips
 from ebdeblur.files.pictures.tiff.writer import as_ome
 
 _LONGEST_JPEG_SIDE = 65500
+_MICROSCOPES = ("czi", "nd2", "lif", "zarr")  # a TIFF made from these is OME, whatever its name
 
 
 def check_writable_as(path: AnyPath, picture: Picture | None = None, dtype: str | None = None) -> None:
@@ -27,8 +42,12 @@ def check_writable_as(path: AnyPath, picture: Picture | None = None, dtype: str 
         raise UsageError(f"{shown(path)}: {title} cannot hold {dtype}; write a .tif or .npy file")
     if format is FITS:
         require_astropy()
+    if format is ZARR:
+        ome_zarr.library()
     if picture is None:
         return
+    if format is ZARR and not ome_zarr.dims_of(picture.axes):
+        raise InputError(f"{shown(path)}: OME-Zarr cannot hold the axes {picture.axes}; write a .tif file")
     if not format.stacks and picture.axes not in ("YX", "YXS"):
         raise InputError(
             f"{shown(path)}: {title} cannot hold a stack (axes {picture.axes}); write a .tif file"
@@ -46,7 +65,7 @@ def check_writable_as(path: AnyPath, picture: Picture | None = None, dtype: str 
 
 def write_picture(
     path: AnyPath,
-    pixels: np.ndarray,
+    pixels: Any,
     like: Picture | None = None,
     dtype: str | None = None,
     history: str = "",
@@ -56,10 +75,11 @@ def write_picture(
 
     Without `like`, the array is RGB if its last axis has length 3, and otherwise grey planes.
     `history` goes into a FITS header. What calls for no action is added to `notes`.
+    OME-Zarr is written a block at a time, from anything that has a shape and can be sliced.
     """
     source = like
     if like is None:
-        is_rgb = pixels.ndim > 2 and pixels.shape[-1] == 3
+        is_rgb = len(pixels.shape) > 2 and pixels.shape[-1] == 3
         like = Picture(pixels, stack_axes(pixels.shape[:-1]) + "S" if is_rgb else stack_axes(pixels.shape))
     if pixels.shape != like.pixels.shape:
         raise ValueError(
@@ -68,31 +88,63 @@ def write_picture(
     check_writable_as(path, like, dtype)
     format = _format_named(path)
     target = _dtype_for(format, like, dtype)
-    picture, dropped = _held_by(format, like)
-    if picture.packing and not dtype:
-        pixels, warnings = packed(pixels, picture.packing, source)
-    elif like.no_data is not None:
-        pixels, no_data, warnings = cast_round_holes(pixels, target, like)
-        picture = replace(picture, no_data=no_data)
-    else:
-        pixels, warnings = cast(pixels, target, source)
-    if target.kind != "f" and target != like.pixels.dtype:
-        warnings += _unscaled_warnings(pixels, format)
+    picture, remarks = _held_by(format, like, path)
+    rendering = like.rendering
+    if rendering and (rendering.from_linear or format in (PNG, JPEG, TIFF)):
+        white = full_scale(like.pixels.dtype if target.kind == "f" else target)
+        pixels = _rendered(pixels, rendering, white)
+        source = replace(like, pixels=np.zeros(1, target))  # whatever the type, the shades fit it
+        remarks.append(Note(f"{rendering.what} to 0..{white:.0f}"))
     picture = replace(
-        picture,
-        pixels=pixels,
-        alpha=_alpha_as(picture.alpha, target),
-        packing=None if dtype else picture.packing,
+        picture, alpha=_alpha_as(picture.alpha, target), packing=None if dtype else picture.packing
     )
-    if format is TIFF and Path(path).stem.lower().endswith(".ome"):
-        picture = as_ome(picture)
     with atomic(path) as temporary:
-        warnings += format.write(temporary, picture, history)
-    if dropped:
-        warnings.append(f"the {format.name.upper()} output does not keep the input's {', '.join(dropped)}")
+        if format is ZARR:
+            convert = Cast(target, source, in_blocks=True)
+            format.write(temporary, replace(picture, pixels=pixels), convert, target)
+            losses = convert.remarks()
+        else:
+            picture, losses = _holding(picture, np.asarray(pixels), target, source)
+            if target.kind != "f" and target != like.pixels.dtype and not rendering:
+                losses += _unscaled_warnings(picture.pixels, format)
+            losses += _written(format, temporary, picture, history)
     if notes is not None:
-        notes += [str(remark) for remark in warnings if isinstance(remark, Note)]
-    return [remark for remark in warnings if not isinstance(remark, Note)]
+        notes += [str(remark) for remark in losses + remarks if isinstance(remark, Note)]
+    return [remark for remark in losses + remarks if not isinstance(remark, Note)]
+
+
+def _written(format: Format, path: Path, picture: Picture, history: str) -> list[str]:
+    """Metadata that a writer chokes on must not cost the result."""
+    try:
+        return format.write(path, picture, history)
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:
+        alpha = None if getattr(picture.native, "alpha_band", None) else picture.alpha
+        bare = Picture(
+            picture.pixels, picture.axes, alpha=alpha, no_data=picture.no_data, packing=picture.packing
+        )
+        lost = f"the input's metadata cannot be written ({cause_of(error)}), and was left out"
+        return [*format.write(path, bare, history), lost]
+
+
+def _rendered(pixels: np.ndarray, rendering: Rendering, white: float) -> np.ndarray:
+    shades = np.empty(pixels.shape, np.float32)
+    for rows in strips(shades):
+        shades[rows] = rendering.apply(pixels[rows]) * np.float32(white)
+    return shades
+
+
+def _holding(
+    picture: Picture, pixels: np.ndarray, target: np.dtype, source: Picture | None
+) -> tuple[Picture, list[str]]:
+    """`picture` with these pixels, as its file is to store them."""
+    no_data = picture.no_data
+    if source and source.no_data is not None:
+        pixels, no_data, remarks = cast_round_holes(pixels, target, source)
+    else:
+        pixels, remarks = cast(pixels, picture.packing or target, source)
+    return replace(picture, pixels=pixels, no_data=no_data), remarks
 
 
 def _format_named(path: AnyPath) -> Format:
@@ -105,31 +157,37 @@ def _format_named(path: AnyPath) -> Format:
 
 
 def _dtype_for(format: Format, picture: Picture, dtype: str | None) -> np.dtype:
-    chosen = np.dtype(dtype or picture.pixels.dtype)
+    chosen = np.dtype(dtype or ("uint8" if format is JPEG and picture.rendering else picture.pixels.dtype))
     return np.dtype(np.float32) if format is FITS and chosen == np.float16 else chosen
 
 
-def _held_by(format: Format, picture: Picture) -> tuple[Picture, list[str]]:
-    """`picture` less what `format` has no place for, and the names of those things."""
-    dropped = []
+def _held_by(format: Format, picture: Picture, path: AnyPath) -> tuple[Picture, list[str]]:
+    """`picture` less what `format` has no place for, and remarks that name it.
+
+    It is a warning where the default output would have kept those things, and otherwise a note.
+    """
+    home = FITS.name if picture.format == "xisf" else picture.format
+    lost, fields = list[str](), format.fields
     if picture.alpha is not None and not format.alpha and picture.format != format.name:
-        dropped += ["transparency"] if picture.alpha.min() < full_scale(picture.alpha.dtype) else []
+        lost += ["transparency"] if picture.alpha.min() < full_scale(picture.alpha.dtype) else []
         picture = replace(picture, alpha=None)
-    if not format.tags:
-        blocks = {"ICC profile": picture.icc_profile, "EXIF": picture.exif, "XMP": picture.xmp}
-        dropped += [name for name, block in blocks.items() if block]
-    if picture.format != format.name:
-        if picture.format == FITS.name:
-            dropped.append("FITS header")
-        elif picture.format == TIFF.name and (
-            picture.native and (picture.native.imagej or picture.native.ome_xml)
-        ):
-            dropped.append("microscopy metadata")
+    if home != format.name:
+        lost += picture.own
         # Only a bare array is expected back in the shape that it was stored in.
         picture = replace(
             picture, native=None, packing=None, stored_axes=picture.stored_axes if format is NPY else ""
         )
-    return picture, dropped
+    if format is TIFF and (Path(path).stem.lower().endswith(".ome") or home in _MICROSCOPES):
+        picture, displaced = as_ome(picture)
+        lost += displaced
+        fields += (*CALIBRATION, "optics") if picture.native and picture.native.ome_xml else ()
+    if home != format.name:
+        lost += metadata.beyond(picture, fields)
+    unavoidable = [*picture.unread, *["optics"] * (home == format.name == ZARR.name and bool(picture.optics))]
+    if format is PNG and home in (JPEG.name, "jpegxl"):  # the default, so the user did nothing wrong
+        lost, unavoidable = [], lost + unavoidable
+    remarks = [metadata.loss(format.name, lost)] if lost else []
+    return picture, remarks + ([Note(metadata.loss(format.name, unavoidable))] if unavoidable else [])
 
 
 def _alpha_as(alpha: np.ndarray | None, dtype: np.dtype) -> np.ndarray | None:

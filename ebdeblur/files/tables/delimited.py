@@ -5,8 +5,13 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from ebdeblur.errors import InputError
 
+MOST_CELLS, MOST_COLUMNS = 2**22, 2**14  # a PSF of 2048×2048; as many columns as a spreadsheet has
+_LONGEST_CELL = 64  # characters of a number
+_SAMPLE_CHARACTERS = 2**15
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
@@ -20,14 +25,41 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def split_rows(text: str) -> list[Row]:
+def _check_counts(text: str, most_cells: int) -> None:
+    """Count cells as runs between delimiters, which takes a moment where reading them would take minutes."""
+    codes = np.frombuffer(f"\n{text}\n".encode("ascii", "replace"), np.uint8)
+    marks = np.zeros(256, bool)
+    marks[list(b"\t\n ;|" + b"," * (not any(mark in text for mark in "\t;|")))] = True
+    between = marks[codes]
+    cells, lines = int(np.count_nonzero(between[:-1] > between[1:])), int(np.count_nonzero(codes == 10)) - 1
+    if max(cells, lines) > MOST_CELLS:
+        raise InputError(
+            f"has {max(cells, lines):,} cells or lines, over the limit of {MOST_CELLS:,}; save it as .npy"
+        )
+    if cells > 2 * most_cells + MOST_COLUMNS:  # with room for headings and decimal commas
+        raise InputError(
+            f"has about {cells:,} values, over the limit of {most_cells:,}; --max-pixels raises it"
+        )
+    longest = int(np.diff(np.flatnonzero(codes == 10)).max())
+    if cells > 2 * MOST_COLUMNS * lines or longest > _LONGEST_CELL * MOST_COLUMNS:
+        raise InputError(
+            f"has a line of {longest:,} characters; a table has at most {MOST_COLUMNS:,} columns"
+        )
+
+
+def split_rows(text: str, most_cells: int = MOST_CELLS) -> list[Row]:
     """The rows that hold anything, with cells trimmed. Lines that start with # are comments."""
-    lines = ["" if _COMMENT.match(line) else line for line in text.translate(_PLAIN_CHARACTERS).split("\n")]
+    _check_counts(text, most_cells)
+    text = text if text.isascii() else text.translate(_PLAIN_CHARACTERS)
+    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
     if declared := _DECLARED_DELIMITER.match(lines[0]):
         return _split(["", *lines[1:]], declared[1])
     # The comma comes late because it may be a decimal mark, and wins only by finding more numbers.
     delimiters = [mark for mark in "\t;|, " if mark in text] or [","]
     sample = [line for line in lines if line.strip()][-50:]
+    sample = [
+        line[:_SAMPLE_CHARACTERS] for line in sample[-1 - _SAMPLE_CHARACTERS // len((sample or [" "])[-1]) :]
+    ]
     return _split(lines, max(delimiters, key=lambda mark: _plausibility(_split(sample, mark), mark)))
 
 
@@ -54,7 +86,11 @@ def _bare(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     cell = _bare(cell)
-    return bool(_NUMBER.fullmatch(cell)) and any(_parsed(cell, mark) is not None for mark in ".,")
+    return (
+        len(cell) < 8 * _LONGEST_CELL
+        and bool(_NUMBER.fullmatch(cell))
+        and any(_parsed(cell, mark) is not None for mark in ".,")
+    )
 
 
 def _parsed(cell: str, decimal_mark: str) -> float | None:
@@ -92,5 +128,7 @@ def number(cell: str, mark: str, line: int) -> float:
         cause = (
             "mixes decimal points and commas at" if is_number(cell) else "has something other than a number:"
         )
-        raise InputError(f"line {line} {cause} {cell!r}" if cell else f"line {line} has an empty cell")
+        raise InputError(
+            f"line {line} {cause} {cell[:_LONGEST_CELL]!r}" if cell else f"line {line} has an empty cell"
+        )
     return value

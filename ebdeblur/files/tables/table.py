@@ -1,12 +1,16 @@
 """A table of numbers in CSV or plain text, with or without a title, column names and row labels."""
 
+from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from ebdeblur.errors import InputError
+from ebdeblur.files.pictures.picture import MAX_PIXELS, check_size
 from ebdeblur.files.tables.delimited import Row, decimal_mark, is_number, number, split_rows
-from ebdeblur.files.text import read_text
+from ebdeblur.files.text import DOCUMENT_BYTES, read_text
+
+_LONGEST_PREAMBLE = 1000  # rows
 
 
 class Table(NamedTuple):
@@ -14,9 +18,9 @@ class Table(NamedTuple):
     column_names: tuple[str, ...] | None = None
 
 
-def parse_table(file: BinaryIO) -> Table:
-    rows = split_rows(read_text(file))
-    start = next((index for index, row in enumerate(rows) if _is_data(row)), None)
+def parse_table(file: BinaryIO, max_pixels: int = MAX_PIXELS) -> Table:
+    rows = split_rows(read_text(file, DOCUMENT_BYTES), max_pixels)
+    start = next((index for index, row in enumerate(rows[:_LONGEST_PREAMBLE]) if _is_data(row)), None)
     if start is None:
         raise InputError("holds no table of numbers")
     if _numbers_the_columns(rows[start], rows[start + 1 :]):
@@ -35,9 +39,19 @@ def parse_table(file: BinaryIO) -> Table:
             raise InputError(
                 f"line {row.line} has {len(row.cells)} values where {columns[-1] + 1} are expected"
             )
-    mark = decimal_mark(row.cells[index] for row in body for index in columns)
-    values = np.array([[number(row.cells[index], mark, row.line) for index in columns] for row in body])
-    return Table(values, tuple(names[index] for index in columns) if names else None)
+    check_size((len(body), len(columns)), max_pixels)
+    return Table(_numbers(body, columns), tuple(names[index] for index in columns) if names else None)
+
+
+def _numbers(body: list[Row], columns: list[int]) -> np.ndarray:
+    cells = [[row.cells[index] for index in columns] for row in body]
+    if not any("_" in "".join(row) for row in cells):
+        with suppress(ValueError):  # what Python itself reads needs no guessing
+            return np.array(cells, float)
+    mark = decimal_mark(cell for row in cells for cell in row)
+    return np.array(
+        [[number(cell, mark, row.line) for cell in own] for row, own in zip(body, cells, strict=True)]
+    )
 
 
 def _heading(above: list[Row], columns: list[int]) -> list[str] | None:

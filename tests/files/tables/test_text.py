@@ -189,3 +189,22 @@ def test_a_trace_reads_back_and_holds_no_formula(tmp_path):
 def test_a_trace_saved_again_by_a_spreadsheet(tmp_path):
     trace = files.read_trace(saved(tmp_path, "Stage;Channel;Iteration;g\r\nsapg;0;1;0,25\r\n", "utf-8-sig"))
     assert trace.rows == [{"stage": "sapg", "channel": 0, "iteration": 1, "g": 0.25}]
+
+
+def test_envi_bad_bands_and_ignored_values_are_nan(tmp_path):
+    cube = np.arange(1, 25, dtype="<i2").reshape(2, 3, 4)
+    cube[0, 1, 0] = -9999
+    cube.tofile(tmp_path / "a.img")
+    layout = "samples = 3\nlines = 2\nbands = 4\ndata type = 2\ninterleave = bip\nbyte order = 0"
+    (tmp_path / "a.hdr").write_text(f"ENVI\n{layout}\ndata ignore value = -9999\nbbl = {{1, 1,\n0.0, 1}}\n")
+    notes = []
+    found = files.read_cube(tmp_path / "a.hdr", notes=notes)
+    assert_array_equal(np.isnan(found), (cube < 0) | (np.arange(4) == 2))
+    assert "-9999" in notes[0] and "1 bad band" in notes[1]
+
+
+def test_a_library_may_lack_a_band_but_not_a_material(tmp_path):
+    values = files.read_library(saved(tmp_path, "a,b\n0.5,nan\n-1.23e34,0.25\n")).values
+    assert_array_equal(values, [[0.5, np.nan], [np.nan, 0.25]])
+    with pytest.raises(InputError, match="material 2"):
+        files.read_library(saved(tmp_path, "a,b\n0.5,nan\n0.25,nan\n"))

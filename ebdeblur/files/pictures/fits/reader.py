@@ -66,13 +66,16 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         check_size(image.shape, max_pixels)
         place, companions = image.fileinfo(), quality.companions(image, images)
         places = [(unit.name or "image", unit.fileinfo()) for unit in (image, *companions)]
-        header = require_astropy().Header([card for card in image.header.cards if _repaired(card)], copy=True)
+        header = require_astropy().Header([card for card in image.header.cards if repaired(card)], copy=True)
         broken = len(image.header) - len(header)
         pixels, packing = keywords.physical(_stored(image), header)
         planes = [_plane(unit, unit.name, str(quality.role_of(unit.header))) for unit in companions]
         planes += _planes_beside(file, image, {plane.role for plane in planes})
         weight, notes = quality.weight_of(pixels, planes, units[0].header)
         sums = [(name, part) for name, where in places if (part := failed_sum(stream, where))]
+        stream.seek(place["hdrLoc"])
+        if not stream.read(place["datLoc"] - place["hdrLoc"]).isascii():
+            notes.append("FITS allows only ASCII in a header, so its other characters became question marks")
         source = FitsSource(header, *_neighbours(stream, place, max_pixels))
 
     if broken:
@@ -90,13 +93,18 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         mosaic=keywords.mosaic(header, pixels.shape),
         warnings=tuple(
             f"the FITS checksum of the {name} unit fails: its {part} has changed since it was written; "
-            "fetch the file again"
+            "fetch it again, unless it was cut out or edited on purpose"
             for name, part in sums
             if part != "header"
         ),
         packing=packing,
         native=source,
+        own=("FITS header", *["other FITS units"] * bool(source.after or len(source.before) > 2880)),
     ).noting(*notes)
+
+
+def members(file: BinaryIO) -> list[Path]:
+    return list(quality.files_beside(Path(file.name)).values())
 
 
 def _neighbours(stream: BinaryIO, place: dict[str, Any], max_pixels: int) -> tuple[bytes, bytes]:
@@ -125,7 +133,7 @@ def _planes_beside(file: BinaryIO, image: Any, known: set[str]) -> Iterator[qual
                     yield _plane(unit, path.name, role)
 
 
-def _repaired(card: Any) -> bool:
+def repaired(card: Any) -> bool:
     """Mend a card that breaks the standard now, so that it cannot stop the writing of the result."""
     try:
         card.verify("silentfix+ignore")

@@ -1,169 +1,231 @@
 """Reading TIFF, with ImageJ and OME stacks. The axes come from the file and are never guessed."""
 
+import math
 import string
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.access import captured_log
-from ebdeblur.files.pictures.calibration import micrometres, spacing
-from ebdeblur.files.pictures.depth import holes
+from ebdeblur.files.access import captured_log, silenced
+from ebdeblur.files.pictures.calibration import micrometres, seconds, spacing
 from ebdeblur.files.pictures.exif import upright
-from ebdeblur.files.pictures.layout import arranged, without_palette
-from ebdeblur.files.pictures.picture import Picture, Resolution, check_size, full_scale
+from ebdeblur.files.pictures.layout import without_palette
+from ebdeblur.files.pictures.picture import MOST_PLANES, Picture, Resolution, check_size
 from ebdeblur.files.pictures.pillow import from_pillow, pillow_image
-from ebdeblur.files.pictures.tiff import ome
-from ebdeblur.files.pictures.tiff.tags import (
-    CFA_PATTERN,
-    CFA_SIZE,
-    ICC_PROFILE,
-    NO_DATA,
-    XMP,
-    copied_tags,
-    read_exif,
-)
+from ebdeblur.files.pictures.tiff import micromanager, ome
+from ebdeblur.files.pictures.tiff import samples as meaning
+from ebdeblur.files.pictures.tiff.source import CENTIMETRE, INCH, TiffSource
+from ebdeblur.files.pictures.tiff.tags import ICC_PROFILE, Tags, names_of, read_tags
 
-NO_UNIT, INCH, CENTIMETRE = 1, 2, 3
-_WHITE_IS_ZERO, _RGB, _PALETTE, _YCBCR = 0, 2, 3, 6
-_GREY = (_WHITE_IS_ZERO, 1, _PALETTE, 32803, 34892)  # the last two are a camera's raw values
+_LOGGERS = ("tifffile", "tifffile.tifffile")
 _JPEG = (6, 7)
-_PREMULTIPLIED, _STRAIGHT = 1, 2
-
-
-@dataclass(frozen=True)
-class TiffSource:
-    """What a TIFF output needs in order to open as its input did."""
-
-    resolution: tuple[Any, Any] | None = None  # the x and y rationals as stored
-    resolution_unit: int = INCH
-    tags: tuple[tuple, ...] = ()
-    description: str | None = None
-    imagej: dict[str, Any] | None = None
-    ome_xml: str | None = None
-    colormap: np.ndarray | None = None  # ImageJ's display table
-    inverted_display: bool = False
-    sample_axis: str = "S"  # the letter that stands for TIFF's samples where they are not colour
+_LARGEST_PADDED_TILE = 4096**2  # pixels that a tile may always have, however small its picture
 
 
 def _check_complete(complaints: list[str]) -> None:
     """tifffile reads on past a missing page, so its log is the only sign of one."""
     for complaint in complaints:
+        if "MMStack" in complaint.rpartition("> ")[2] or "read_micromanager_metadata" in complaint:
+            continue  # its index is checked, and its display settings are often absent
         if any(sign in complaint for sign in ("page offset", "corrupted", "missing", "failed to read")):
             raise InputError(f"is truncated or lacks some planes ({complaint.rpartition('> ')[2]})")
 
 
-def _open(file: BinaryIO) -> Any:
+@contextmanager
+def _header(file: BinaryIO, **options: Any) -> Iterator[tuple[Any, list[str]]]:
     import tifffile
 
-    tiff = tifffile.TiffFile(file)
-    kinds = {(series.kind, series.shape, series.dtype) for series in tiff.series}
-    if len(tiff.series) > 1 and len(kinds) == 1 and tiff.series[0].kind == "shaped":
-        file.seek(0)  # planes saved one call at a time, which every other reader shows as one stack
-        return tifffile.TiffFile(file, is_shaped=False)
-    return tiff
+    file.seek(0)
+    with silenced(), captured_log(*_LOGGERS) as complaints, tifffile.TiffFile(file, **options) as tiff:
+        yield tiff, complaints
 
 
-def read(file: BinaryIO, max_pixels: int) -> Picture:
-    with captured_log("tifffile", "tifffile.tifffile") as complaints, _open(file) as tiff:
-        if not tiff.series:
-            raise InputError("is truncated: the TIFF has no image")
-        series = tiff.series[0]
-        page = series.keyframe
-        if page.is_dng or (page.is_reduced and page.subifds):  # the first image is only a preview
-            raise InputError("is a camera's raw file; develop it to a 16-bit TIFF first")
-        check_size([n for n, axis in zip(series.shape, series.axes, strict=True) if axis != "S"], max_pixels)
-        if page.photometric not in (*_GREY, _RGB) and not (
-            page.photometric == _YCBCR and page.compression in _JPEG
-        ):
-            return _read_converted(file, series, max_pixels)
-        samples = series.asarray(maxworkers=1)
-        _check_complete(complaints)
-        picture = _decoded(samples, series, _source(tiff, series))
-        picture = replace(
-            picture,
-            icc_profile=page.tags.valueof(ICC_PROFILE),
-            xmp=_as_bytes(page.tags.valueof(XMP)),
-            exif=read_exif(file, page),
-            resolution=_resolution(picture.native),
-            mosaic=_mosaic(page),
-            **_calibration(picture.native),
+def _open(file: BinaryIO) -> Any:
+    with _header(file) as (tiff, _):
+        if tiff.is_mmstack:
+            micromanager.check_plan(tiff)
+        elif tiff.is_ome and (planes := ome.most_planes(tiff.ome_metadata)) > MOST_PLANES:
+            raise InputError(f"claims {planes:,} planes, over the limit of {MOST_PLANES:,}")
+        # Planes saved one call at a time, which every other reader shows as one stack.
+        appended = tiff.is_shaped and len(tiff.series) > 1
+        appended = (
+            appended and len({(series.kind, series.shape, series.dtype) for series in tiff.series}) == 1
         )
-        if page.photometric == _PALETTE and not (picture.native.imagej or picture.native.ome_xml):
-            picture = without_palette(picture)
-        picture = _without_no_data(picture, page)
-        if len(tiff.series) > 1:
-            picture = picture.noting(f"only the first of the file's {len(tiff.series)} images was read")
+    return _header(file, **{"is_shaped": False} if appended else {})
+
+
+def count(file: BinaryIO) -> int:
+    """The stage positions in a Micro-Manager file. Of any other TIFF one image is read."""
+    if not micromanager.is_stack(file.read(12)):
+        return 1
+    with _header(file) as (tiff, _):
+        return max(len(micromanager.positions(tiff)), 1)
+
+
+def members(file: BinaryIO) -> list[Path]:
+    """The other files that hold its planes or its description."""
+    path = Path(file.name)
+    with _header(file) as (tiff, _):
+        named = [path.parent / name for name in ome.file_names(tiff.ome_metadata)] if tiff.is_ome else []
+        indexed = sorted(path.parent.glob("*NDTiff*")) if tiff.is_ndtiff else []
+        return [*named, *indexed, *(micromanager.acquisition(path) if tiff.is_mmstack else ())]
+
+
+def identity(file: BinaryIO) -> tuple | None:
+    """The same for all the files of one image that spans several."""
+    path = Path(file.name)
+    with _header(file) as (tiff, _):
+        if tiff.is_mmstack and micromanager.acquisition(path):
+            return path.name.partition("_MMStack")[0], *micromanager.positions(tiff)
+        names = ome.file_names(tiff.ome_metadata, path.name) if tiff.is_ome else []
+        return tuple(sorted(names)) if len(names) > 1 else None
+
+
+def read(file: BinaryIO, max_pixels: int, position: int = 0) -> Picture:
+    with _open(file) as (tiff, complaints):
+        images = [series for series in tiff.series if not series.keyframe.is_mask]
+        if not images:
+            raise InputError("is truncated: the TIFF has no image")
+        series = next((series for series in images if series.keyframe.parent is tiff), images[0])
+        page, number, recorded = series.keyframe, images.index(series), np.array(True)
+        if page.is_dng or (page.is_reduced and page.subifds):
+            raise InputError(
+                "starts with a preview, as a raw file of no known camera; develop it to a 16-bit TIFF first"
+            )
+        _check_sizes(series, max_pixels)
+        own_page = page if page.parent is tiff else tiff.pages.first
+        tags = read_tags(file, own_page.offset)
+        if page.photometric not in (*meaning.GREY, meaning.RGB) and not (
+            page.photometric == meaning.YCBCR and page.compression in _JPEG
+        ):
+            return _read_converted(file, series, tags, max_pixels)
+        if series.kind == "mmstack":
+            samples, axes, number, recorded = micromanager.read_position(tiff, series, position, max_pixels)
+        else:
+            samples, axes = series.asarray(maxworkers=1), _axes(series)
+        _check_complete(complaints)
+        source = _source(tiff, series, tags)
+        if series.kind in ("ome", "mmstack") and tiff.is_ome:
+            layout = dict(zip(axes, samples.shape, strict=True)) if series.kind == "mmstack" else None
+            source = replace(source, ome_xml=ome.one_image(tiff.ome_metadata, number, layout))
+        picture = meaning.decoded(samples, axes, page, source)
+        if meaning.shows_palette(page, source):
+            picture = without_palette(replace(picture, icc_profile=page.tags.valueof(ICC_PROFILE)))
+        picture = _described(meaning.without_holes(picture, page), tiff, series, tags)
+        if not recorded.all():
+            picture = meaning.weighted(
+                picture, recorded.reshape(recorded.shape + (1,) * (picture.pixels.ndim - recorded.ndim))
+            )
+            picture = picture.noting(f"{np.sum(~recorded)} of its {recorded.size} planes were never recorded")
+        if len(images) > 1:
+            which = f"number {number + 1}" if number else "the first"
+            picture = picture.noting(f"only {which} of the file's {len(images)} images was read")
         turned = upright(picture, page.tags.valueof("Orientation"))
+    if turned.pixels is not picture.pixels:
+        turned = replace(turned, native=replace(turned.native, mask=None))
     if turned.resolution != picture.resolution:  # x and y changed places
-        turned = replace(turned, native=replace(picture.native, resolution=picture.native.resolution[::-1]))
+        turned = replace(turned, native=replace(turned.native, resolution=picture.native.resolution[::-1]))
     return turned
 
 
-def _mosaic(page: Any) -> str | None:
-    codes = page.tags.valueof(CFA_PATTERN)
-    if codes is None or page.samplesperpixel > 1:
-        return None
-    pattern = "".join("RGB"[code] if code < 3 else "?" for code in codes)
-    if tuple(page.tags.valueof(CFA_SIZE, (2, 2))) != (2, 2) or sorted(pattern) != sorted("RGGB"):
-        raise InputError("is a colour mosaic of another kind than Bayer's; demosaic it first")
-    return pattern
+def _check_sizes(series: Any, max_pixels: int) -> None:
+    page = series.keyframe
+    sides = page.shape if series.kind == "mmstack" else series.shape  # of that, one position is read
+    axes = page.axes if series.kind == "mmstack" else series.axes
+    check_size([n for n, axis in zip(sides, axes, strict=True) if axis != "S" or n > 4], max_pixels)
+    tile = math.prod((page.tilewidth, page.tilelength, page.tiledepth))
+    if tile > max(_LARGEST_PADDED_TILE, 4 * page.size):
+        raise InputError(f"is damaged: it claims tiles of {tile:,} pixels, far more than it has")
 
 
-def _without_no_data(picture: Picture, page: Any) -> Picture:
-    """GDAL's no-data value holds for each band by itself."""
-    text = str(page.tags.valueof(NO_DATA, "")).strip().replace(",", ".")
-    try:
-        picture = replace(picture, no_data=int(text) if text.lstrip("-").isdigit() else float(text))
-    except ValueError:
-        return picture.noting(f"GDAL's no-data value {text!r} is not a number") if text else picture
-    if page.photometric == _PALETTE and not (picture.native.imagej or picture.native.ome_xml):
-        index, table = picture.no_data, _palette(page)
-        if index not in range(len(table)):
-            return replace(picture, no_data=None)
-        absent = (picture.pixels.reshape(*picture.pixels.shape[:2], -1) == table[int(index)]).all(axis=-1)
-        opacity = np.where(absent, 0, full_scale(picture.pixels.dtype)).astype(picture.pixels.dtype)
-        return replace(picture, no_data=None, alpha=opacity).noting("the no-data colour became transparent")
-    if not (absent := holes(picture)).any():
-        return picture
-    return replace(picture, weight=~absent).noting(f"pixels with GDAL's no-data value, {text}, were left out")
-
-
-def _as_bytes(value: str | bytes | None) -> bytes | None:
-    return value.encode() if isinstance(value, str) else value
-
-
-def _read_converted(file: BinaryIO, series: Any, max_pixels: int) -> Picture:
+def _read_converted(file: BinaryIO, series: Any, tags: Tags, max_pixels: int) -> Picture:
     """CMYK and the like, through Pillow, which also turns the picture upright."""
     file.seek(0)
-    with pillow_image(file) as image:
+    with pillow_image(file, max_pixels) as image:
         if image is None or series.ndim > 3 or series.dtype != np.uint8:
             space = getattr(series.keyframe.photometric, "name", "an unknown colour space")
             raise InputError(
                 f"this TIFF is in {space}, which is read for one 8-bit page only; convert it to RGB"
             )
         image.load()
-        return from_pillow(image, max_pixels)
+        picture = replace(from_pillow(image, max_pixels), exif=tags.exif, iptc=tags.iptc, xmp=tags.xmp)
+    source = TiffSource(tags=tags.copied, description=None if series.keyframe.is_shaped else tags.description)
+    return upright(replace(picture, native=source, own=_own(source), unread=tuple(tags.unread)), 1)
 
 
-def _source(tiff: Any, series: Any) -> TiffSource:
+def _source(tiff: Any, series: Any, tags: Tags) -> TiffSource:
     page = series.keyframe
     resolution = page.tags.valueof("XResolution"), page.tags.valueof("YResolution")
     usable = all(isinstance(value, tuple) and len(value) == 2 and all(value) for value in resolution)
+    unit = int(page.tags.valueof("ResolutionUnit", INCH))
     imagej = tiff.imagej_metadata if series.kind == "imagej" else None
-    ome_xml = tiff.ome_metadata if series.kind == "ome" else None
-    describes_layout = tiff.is_imagej or tiff.is_ome or page.is_shaped
-    return TiffSource(
-        resolution if usable else None,
-        int(page.tags.valueof("ResolutionUnit", INCH)),
-        copied_tags(page),
-        None if describes_layout else page.description or None,
-        imagej,
-        ome_xml,
-        page.colormap if imagej and page.photometric == _PALETTE else None,
-        bool(imagej) and page.photometric == _WHITE_IS_ZERO,
+    describes_layout = (
+        series.kind not in ("generic", "uniform") or tiff.is_imagej or tiff.is_ome or page.is_shaped
     )
+    shaped = (tiff.shaped_metadata or [{}])[0] if series.kind == "shaped" else {}
+    masks = (other for other in tiff.series if other.keyframe.is_mask and other.keyframe.shape == other.shape)
+    mask = next((other for other in masks if other.shape == (page.imagelength, page.imagewidth)), None)
+    return TiffSource(
+        resolution if usable and min(min(value) for value in resolution) > 0 else None,
+        unit if unit in range(1, 6) else INCH,
+        tags.copied,
+        tags.description if imagej or not describes_layout else None,
+        {key: value for key, value in shaped.items() if key not in ("shape", "axes", "truncated")},
+        imagej,
+        colormap=page.colormap if imagej and page.photometric == meaning.PALETTE else None,
+        inverted_display=bool(imagej) and page.photometric == meaning.WHITE_IS_ZERO,
+        mask=None if mask is None else mask.asarray(maxworkers=1) != 0,
+    )
+
+
+def _described(picture: Picture, tiff: Any, series: Any, tags: Tags) -> Picture:
+    source, profile = picture.native, series.keyframe.tags.valueof(ICC_PROFILE)
+    lost = {
+        "OME-XML": tiff.is_ome and not source.ome_xml,
+        "ImageJ settings": tiff.is_imagej and not source.imagej,
+        "description": tags.description
+        and not (
+            source.description or tiff.is_ome or tiff.is_imagej or tiff.is_shaped or series.keyframe.is_shaped
+        ),
+        "smaller copies": len(series.levels) > 1,
+        "descriptions of the later pages": _pages_differ(tiff, series),
+    }
+    return replace(
+        picture,
+        icc_profile=profile if isinstance(profile, bytes) else None,
+        xmp=tags.xmp,
+        exif=tags.exif,
+        iptc=tags.iptc,
+        resolution=_resolution(source),
+        lossy=series.keyframe.compression in _JPEG,
+        own=_own(source),
+        unread=(*tags.unread, *(name for name, is_lost in lost.items() if is_lost)),
+        **_calibration(source),
+    )
+
+
+def _pages_differ(tiff: Any, series: Any) -> bool:
+    if series.kind not in ("generic", "uniform") or len(series.pages) < 2:
+        return False
+    second = series.pages[1].aspage()
+    return not second.is_shaped and any(
+        second.tags.valueof(name) not in (None, "", series.keyframe.tags.valueof(name))
+        for name in ("ImageDescription", "PageName")
+    )
+
+
+def _own(source: TiffSource) -> tuple[str, ...]:
+    held = {
+        "microscopy metadata": source.imagej or source.ome_xml,
+        "description": (source.description and not source.imagej) or source.shaped,
+        "mask": source.mask is not None,
+    }
+    return *(name for name, value in held.items() if value), *names_of(source.tags)
 
 
 def _axes(series: Any) -> str:
@@ -175,58 +237,6 @@ def _axes(series: Any) -> str:
     spare = (letter for letter in string.ascii_uppercase if letter not in axes + "CS")
     return "".join(
         next(spare) if letter in axes[index + 1 :] else letter for index, letter in enumerate(axes)
-    )
-
-
-def _decoded(samples: np.ndarray, series: Any, source: TiffSource) -> Picture:
-    page, axes, notes, saturation = series.keyframe, _axes(series), [], None
-    is_data = bool(source.imagej or source.ome_xml)  # there a palette is only a way to display the values
-    bits = page.bitspersample
-    if page.photometric == _PALETTE and not is_data:
-        samples, axes = _palette(page)[samples.astype(np.intp if bits == 1 else samples.dtype)], axes + "S"
-    elif samples.dtype.kind in "bu":
-        if page.photometric == _WHITE_IS_ZERO and not is_data:
-            samples = ~samples if bits == 1 else (2**bits - 1) - samples
-            notes.append("the file counts from white; it was read as the intensities that it shows")
-        if isinstance(bits, int) and 1 < bits < 8:
-            samples = np.rint(samples * (255 / (2**bits - 1))).astype(np.uint8)
-            notes.append(f"{bits}-bit pixels were read as 0..255")
-        elif isinstance(bits, int) and 8 < bits < 8 * samples.itemsize:
-            saturation = 2**bits - 1
-
-    if "S" in axes and not _is_colour(page, samples.shape[axes.index("S")], is_data):
-        letter = next(letter for letter in "C" + string.ascii_uppercase if letter not in axes)
-        axes, source = axes.replace("S", letter), replace(source, sample_axis=letter)
-    picture = replace(arranged(samples, axes, "tiff"), saturation=saturation, native=source).noting(*notes)
-    return _straightened(picture) if _PREMULTIPLIED in page.extrasamples else picture
-
-
-def _palette(page: Any) -> np.ndarray:
-    table = page.colormap.T
-    if page.bitspersample > 8:
-        return table
-    return (table >> 8 if table.max() > 255 else table).astype(np.uint8)  # some writers store 0..255
-
-
-def _is_colour(page: Any, count: int, is_data: bool) -> bool:
-    """Whether the samples are grey or RGB with at most an alpha, rather than independent channels."""
-    if page.photometric == _PALETTE and not is_data:
-        return True
-    colours = 1 if page.photometric in _GREY else 3
-    has_alpha = tuple(page.extrasamples) in ((_PREMULTIPLIED,), (_STRAIGHT,))
-    return count == colours + has_alpha or (colours, count) == (3, 4)
-
-
-def _straightened(picture: Picture) -> Picture:
-    if picture.alpha is None:
-        return picture
-    dtype = picture.pixels.dtype
-    coverage = np.where(picture.alpha > 0, picture.alpha / np.float32(full_scale(dtype)), 1)
-    colours = picture.pixels / (coverage[..., None] if "S" in picture.axes else coverage)
-    if dtype.kind != "f":
-        colours = np.minimum(np.rint(colours), full_scale(dtype))
-    return replace(picture, pixels=colours.astype(dtype)).noting(
-        "the colours were divided by their premultiplied alpha"
     )
 
 
@@ -252,12 +262,13 @@ def _calibration(source: TiffSource) -> dict[str, Any]:
     """Dots per inch are for printing; only ImageJ's and OME's units, and centimetres, calibrate the scene."""
     if source.ome_xml:
         return ome.calibrated(source.ome_xml)
-    imagej, densities = source.imagej or {}, _densities(source)
-    if not densities:
-        return {}
+    imagej, densities = source.imagej or {}, _densities(source) or (math.inf, math.inf)
     unit = imagej.get("unit", "cm" if source.resolution_unit == CENTIMETRE else "")
-    return spacing(
-        micrometres(imagej.get("spacing"), imagej.get("zunit", unit)),
-        micrometres(1 / densities[0], imagej.get("yunit", unit)),
-        micrometres(1 / densities[1], unit),
-    )
+    return {
+        "time_step": seconds(imagej.get("finterval"), imagej.get("tunit", "s")),
+        **spacing(
+            micrometres(imagej.get("spacing"), imagej.get("zunit", unit)),
+            micrometres(1 / densities[0], imagej.get("yunit", unit)),
+            micrometres(1 / densities[1], unit),
+        ),
+    }

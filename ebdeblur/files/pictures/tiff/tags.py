@@ -1,101 +1,159 @@
-"""The descriptive tags of a TIFF, and its EXIF, which tifffile reads but does not write."""
+"""The descriptive tags of a TIFF, and its EXIF, which tifffile reads but does not write.
 
+Every tag is copied unless it says how the old pixels were stored, or is listed as one that cannot be.
+"""
+
+import re
 import struct
-import warnings
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, NamedTuple
 
-from ebdeblur.files.pictures.exif import CAMERA_TAGS, EXIF_PREFIX, GPS_TAGS, parsed_exif
-
-ICC_PROFILE, XMP, NO_DATA = 34675, 700, 42113
-CFA_SIZE, CFA_PATTERN, CFA = 33421, 33422, 32803  # the last is a photometric interpretation
-ASCII, SHORT, LONG, UNDEFINED = 2, 3, 4, 7
-_TEXT_TAGS = (271, 272, 306, 315, 33432)  # make, model, date, artist, copyright: EXIF has them too
-_COPIED_TAGS = (
-    *(269, 285, 286, 287, 316),  # document and page names, position, host computer
-    *(301, 318, 319),  # transfer function, white point, primaries
-    33723,  # IPTC
-    *(33550, 33922, 34264, 34735, 34736, 34737),  # GeoTIFF
+from ebdeblur.files.pictures.exif import CAMERA_TAGS, GPS_TAGS
+from ebdeblur.files.pictures.tiff.directory import (
+    ASCII,
+    LONG,
+    POINTERS,
+    RATIONALS,
+    UTF8,
+    Entry,
+    Reader,
+    encoded,
+    long,
 )
-_INTEROPERABILITY = 40965
+
+DESCRIPTION, XMP, IPTC, ICC_PROFILE, NO_DATA, GDAL_METADATA = 270, 700, 33723, 34675, 42113, 42112
+CFA_SIZE, CFA_PATTERN, CFA = 33421, 33422, 32803  # the last is a photometric interpretation
+GEOMETRY = (286, 287, 33550, 33920, 33922, 34264, 34735, 34736, 34737, 50844)  # position, GeoTIFF and RPC
+# Make, model, date, artist, rating, copyright and Windows's fields, which PNG and JPEG hold in EXIF.
+_SHARED_WITH_EXIF = (271, 272, 306, 315, 18246, 18249, 33432, *range(40091, 40096))
+_STORAGE = {
+    *(*range(254, 267), 273, 274, *range(277, 285), *range(288, 298), 305, 317, *range(320, 348)),
+    *(*range(400, 406), *range(512, 533), 32995, 32996, 32997, 32998, 50674, 50838, 50839),
+    *(CFA_SIZE, CFA_PATTERN, NO_DATA, ICC_PROFILE),
+}
+# These point into the old file, or would make a reader look there for its maker's layout.
+_NOT_COPIED = {
+    **dict.fromkeys(range(33628, 33632), "MetaMorph's settings"),
+    **dict.fromkeys(range(33445, 33453), "MD Gel scaling"),
+    **dict.fromkeys((33471, 33560), "Olympus's settings"),
+    **dict.fromkeys((34361, 34362), "FluoView's settings"),
+    **dict.fromkeys(range(65420, 65460), "NDPI tags"),
+    34412: "Zeiss's LSM settings",
+    37724: "Photoshop layers",
+    43314: "NIH Image header",
+    51123: "Micro-Manager's settings",
+}
+_INTEROPERABILITY = 40965  # an offset into the old file
+_GDAL_STATISTICS = re.compile(rb'<Item name="STATISTICS_[^>]*>[^<]*</Item>\s*')
 _ENTRY_BYTES = 12
 
 
-def copied_tags(page: Any) -> tuple[tuple, ...]:
-    """The tags that stay true of a restored picture, as tifffile's `extratags`."""
-    tags = []
-    for tag in page.tags.values():
-        if tag.code in _COPIED_TAGS:
-            handle = page.parent.filehandle
-            handle.seek(tag.valueoffset)
-            value: Any = handle.read(tag.valuebytecount)
-            if tag.dtype != ASCII and tag.valuebytecount > tag.count:
-                repeats, letter = tag.dataformat
-                value = struct.unpack(f"{page.parent.byteorder}{tag.count * int(repeats)}{letter}", value)
-            tags.append((tag.code, int(tag.dtype), tag.count, value, True))
-    return tuple(tags)
+class Tags(NamedTuple):
+    copied: dict[int, Entry]
+    description: bytes | None
+    exif: bytes | None
+    xmp: bytes | None
+    iptc: bytes | None
+    unread: list[str]
 
 
-def read_exif(file: BinaryIO, page: Any) -> bytes | None:
-    """The page's camera tags as an EXIF block, the form in which PNG and JPEG hold them."""
-    if not any(tag in page.tags for tag in (*_TEXT_TAGS, CAMERA_TAGS, GPS_TAGS)):
+def read_tags(file: BinaryIO, offset: int | None = None) -> Tags:
+    reader = Reader.of(file)
+    entries = reader.entries(offset or reader.first, _STORAGE)
+    shared = {code: entries.pop(code) for code in _SHARED_WITH_EXIF if code in entries}
+    try:
+        exif, unread = _exif_block(shared, _directories(reader, entries)), []
+    except (struct.error, OSError, ValueError, OverflowError):  # the pixels are still good
+        exif, unread = _exif_block(shared, {}), ["damaged EXIF"]
+    description, xmp, iptc = (
+        _as_stored(reader, entries.pop(code, None)) for code in (DESCRIPTION, XMP, IPTC)
+    )
+    copied = {}
+    for code, entry in entries.items():
+        if code in (CAMERA_TAGS, GPS_TAGS):
+            continue
+        if code in _NOT_COPIED or entry.kind in POINTERS:
+            unread.append(_NOT_COPIED.get(code, f"TIFF tag {code}"))
+        else:
+            stale = code == GDAL_METADATA and entry.kind == ASCII
+            copied[code] = entry._replace(data=_GDAL_STATISTICS.sub(b"", entry.data)) if stale else entry
+    return Tags(copied, description and description.rstrip(b"\0"), exif, xmp, iptc, unread)
+
+
+def _as_stored(reader: Reader, entry: Entry | None) -> bytes | None:
+    """A stream of bytes, whatever type its writer declared: Photoshop calls IPTC a list of LONGs."""
+    return reader.swapped(entry.kind, entry.data) if entry else None
+
+
+def names_of(copied: dict[int, Entry]) -> list[str]:
+    from tifffile import TIFF
+
+    known = {**dict.fromkeys(GEOMETRY[2:-1], "georeferencing"), GDAL_METADATA: "GDAL metadata"}
+    return [known.get(code) or f"{TIFF.TAGS.get(code, str(code))} tag" for code in copied]
+
+
+def _directories(reader: Reader, main: dict[int, Entry]) -> dict[int, dict[int, Entry]]:
+    pointers = [code for code in (CAMERA_TAGS, GPS_TAGS) if code in main]
+    found = {code: reader.entries(main[code].number, (_INTEROPERABILITY,)) for code in pointers}
+    return {code: entries for code, entries in found.items() if entries}
+
+
+def _exif_block(main: dict[int, Entry], directories: dict[int, dict[int, Entry]]) -> bytes | None:
+    if not main and not directories:
         return None
-    from PIL import Image
-
-    stored, kept = Image.Exif(), Image.Exif()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            stored.bigtiff, stored.endian = page.parent.is_bigtiff, page.parent.byteorder
-            stored.load_from_fp(file, page.offset)
-            kept.update({tag: stored[tag] for tag in _TEXT_TAGS if tag in stored})
-            kept.update(_directories(stored))
-            return kept.tobytes().removeprefix(EXIF_PREFIX)
-        except Exception:  # Pillow cannot follow every directory, and the pixels are still good
-            return None
+    main = main | dict.fromkeys(directories, long(0))
+    start, tail = 8 + len(encoded(main, 8)), b""
+    for code, entries in directories.items():
+        main[code] = long(start + len(tail))
+        tail += encoded(entries, start + len(tail))
+    return b"II*\0\x08\0\0\0" + encoded(main, 8) + tail
 
 
-def _directories(tags: Any) -> dict[int, dict[int, Any]]:
-    directories = {pointer: dict(tags.get_ifd(pointer)) for pointer in (CAMERA_TAGS, GPS_TAGS)}
-    directories[CAMERA_TAGS].pop(_INTEROPERABILITY, None)  # an offset into the old file
-    return {pointer: directory for pointer, directory in directories.items() if directory}
+def extratags(entries: dict[int, Entry]) -> list[tuple]:
+    """In tifffile's form. A classic TIFF has no 64-bit integers, nor UTF-8 under that name."""
+    tags: list[tuple] = []
+    for code, entry in entries.items():
+        if entry.kind in (16, 17):
+            values = struct.unpack(f"<{entry.length}{'Qq'[entry.kind - 16]}", entry.data)
+            tags.append((code, "d", entry.length, values, True))
+        elif entry.kind in RATIONALS:  # tifffile miscounts them as bytes
+            values = struct.unpack(
+                f"<{2 * entry.length}{'I' if entry.kind == RATIONALS[0] else 'i'}", entry.data
+            )
+            tags.append((code, entry.kind, entry.length, values, True))
+        else:
+            tags.append((code, ASCII if entry.kind == UTF8 else entry.kind, entry.length, entry.data, True))
+    return tags
 
 
-def _encoded(pointer: int, entries: dict[int, Any], offset: int) -> bytes:
-    from PIL.TiffImagePlugin import ImageFileDirectory_v2
+def exif_entries(exif: bytes) -> dict[int, Entry] | None:
+    """What EXIF adds to a TIFF's own directory, or None if it is damaged.
 
-    directory = ImageFileDirectory_v2(prefix=b"II", group=pointer)
-    directory.update(entries)
-    return directory.tobytes(offset)
-
-
-def exif_tags(exif: bytes) -> list[tuple] | None:
-    """The `extratags` for `exif`, or None if it cannot be encoded.
-
-    Each pointer to a directory is a stand-in, which `append_exif` replaces.
+    Each pointer to a further directory is a stand-in, which `append_exif` replaces.
     """
     try:
-        tags = parsed_exif(exif)
-        pointers = [
-            pointer for pointer, entries in _directories(tags).items() if _encoded(pointer, entries, 0)
-        ]
-    except Exception:  # a camera's malformed tag must not cost the result
+        reader = Reader.of(exif)
+        main = reader.entries(reader.first, _STORAGE)
+        stand_ins = {code - 1: long(0) for code in _directories(reader, main)}
+    except (struct.error, KeyError, ValueError, OverflowError):
         return None
-    texts = {tag: str(tags[tag]).encode("latin-1", "replace") for tag in _TEXT_TAGS if tag in tags}
-    stand_ins = [(pointer - 1, LONG, 1, 0, True) for pointer in pointers]
-    return [*((tag, ASCII, 0, text, True) for tag, text in texts.items()), *stand_ins]
+    foreign = (CAMERA_TAGS, GPS_TAGS, *_NOT_COPIED)
+    return {
+        code: entry for code, entry in main.items() if code not in foreign and entry.kind not in POINTERS
+    } | stand_ins
 
 
 def append_exif(path: Path, exif: bytes) -> None:
-    """Add the camera and GPS directories to a little-endian classic TIFF written with `exif_tags`."""
+    """Add the camera and GPS directories to a little-endian classic TIFF written with `exif_entries`."""
+    reader = Reader.of(exif)
     with open(path, "r+b") as file:
         (first,) = struct.unpack("<4xI", file.read(8))
         file.seek(first)
         (count,) = struct.unpack("<H", file.read(2))
         codes = [code for (code,) in struct.iter_unpack("<H10x", file.read(count * _ENTRY_BYTES))]
-        for pointer, entries in _directories(parsed_exif(exif)).items():
+        for pointer, entries in _directories(reader, reader.entries(reader.first, _STORAGE)).items():
             file.write(bytes(file.seek(0, 2) % 2))
             offset = file.tell()
-            file.write(_encoded(pointer, entries, offset))
+            file.write(encoded(entries, offset))
             file.seek(first + 2 + _ENTRY_BYTES * codes.index(pointer - 1))
             file.write(struct.pack("<HHII", pointer, LONG, 1, offset))

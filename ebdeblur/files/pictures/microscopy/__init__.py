@@ -1,0 +1,1 @@
+"""The formats of microscopes, each through its own library."""

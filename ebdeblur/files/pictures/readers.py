@@ -1,0 +1,112 @@
+"""Which format a file is in, judged by its content, and what follows from that alone."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ebdeblur.errors import InputError
+from ebdeblur.files.access import AnyPath, blamed, opened
+from ebdeblur.files.pictures import read_only
+from ebdeblur.files.pictures.coded import heif, jpeg2000, jpegxl, pnm, raw
+from ebdeblur.files.pictures.coded.boxes import brands
+from ebdeblur.files.pictures.fits import reader as fits
+from ebdeblur.files.pictures.fits import xisf
+from ebdeblur.files.pictures.formats import FITS, FORMATS, JPEG, TIFF, format_of
+from ebdeblur.files.pictures.microscopy import czi, lif, nd2, ome_zarr
+from ebdeblur.files.pictures.picture import MAX_PIXELS, Picture
+from ebdeblur.files.pictures.tiff import reader as tiff
+
+PICTURE_SUFFIXES = (
+    *(suffix for format in FORMATS for suffix in format.suffixes),
+    *(".fz", ".fits.gz", ".fit.gz", ".xisf", ".czi", ".nd2", ".lif", ".lsm", ".stk", ".btf", ".tf8"),
+    *(".heic", ".heif", ".hif", ".avif", ".jxl", ".webp", ".jp2", ".j2k", ".jpf", ".jpe", ".jfif"),
+    *(".bmp", ".gif", ".pbm", ".pgm", ".ppm", ".pnm", ".tga"),
+    *raw.SUFFIXES,
+)
+"""How the names of pictures end, for finding them in a folder."""
+
+
+@dataclass(frozen=True)
+class _Reader:
+    read: Callable[..., Picture]  # takes the number of an image if there is `count`
+    output: str | Callable[[BinaryIO], bool]  # the default output's ending, or whether PNG holds it
+    count: Callable[[BinaryIO], int] | None = None
+
+
+def _reader_of(file: BinaryIO) -> _Reader:
+    format, head = format_of(file), file.read(256)
+    is_raw = raw.is_raw(file, head)
+    file.seek(0)
+    if is_raw:
+        return _Reader(raw.read, ".tif")
+    if format:
+        suffix = Path(file.name).suffix.lower()
+        output = ".png" if format is JPEG else suffix if suffix in format.suffixes else format.suffixes[0]
+        return _Reader(format.read, output, tiff.count if format is TIFF else None)
+    # The first ND2 files are JPEG 2000 in all but name.
+    old_nd2 = head.startswith(jpeg2000.SIGNATURES[1]) and file.name.lower().endswith(".nd2")
+    candidates = (
+        (head.startswith(czi.SIGNATURE), _Reader(czi.read, ".ome.tif", czi.count)),
+        (head.startswith(nd2.SIGNATURE) or old_nd2, _Reader(nd2.read, ".ome.tif", nd2.count)),
+        (lif.has_signature(head), _Reader(lif.read, ".ome.tif", lif.count)),
+        (head.startswith(xisf.SIGNATURE), _Reader(xisf.read, ".fits")),
+        (brands(head) & heif.AVIF_BRANDS, _Reader(heif.read_avif, read_only.fits_png)),
+        (brands(head) & heif.HEIC_BRANDS, _Reader(heif.read_heic, ".png")),
+        (head.startswith(jpegxl.SIGNATURES), _Reader(jpegxl.read, jpegxl.fits_png)),
+        (head.startswith(jpeg2000.SIGNATURES), _Reader(jpeg2000.read, jpeg2000.fits_png)),
+        (pnm.SIGNATURE.match(head), _Reader(pnm.read, ".png")),
+    )
+    return next(
+        (reader for found, reader in candidates if found), _Reader(read_only.read, read_only.fits_png)
+    )
+
+
+def read_picture(path: AnyPath, max_pixels: int = MAX_PIXELS, series: int | None = None) -> Picture:
+    """`series` counts from 0 among the file's scenes, series or positions; without it, the first is read."""
+    if ome_zarr.is_store(path):
+        with blamed(path):
+            picture = ome_zarr.read(Path(path), max_pixels, series or 0)
+    else:
+        with opened(path) as file:
+            reader = _reader_of(file)
+            picture = reader.read(file, max_pixels, *[series or 0] * bool(reader.count))
+    if series is None and (count := series_count(path)) > 1:
+        return picture.noting(f"only the first of the file's {count} images was read")
+    return picture
+
+
+def series_count(path: AnyPath) -> int:
+    """How many images the file has that are each restored by themselves. Only the header is read."""
+    if ome_zarr.is_store(path):
+        with blamed(path):
+            return ome_zarr.count(Path(path))
+    with opened(path) as file:
+        count = _reader_of(file).count
+        return count(file) if count else 1
+
+
+def default_suffix(path: AnyPath) -> str:
+    """The ending of an output that holds all of this input and adds no loss. Only the header is read."""
+    if ome_zarr.is_store(path):
+        return ".ome.zarr"
+    with opened(path) as file:
+        output = _reader_of(file).output
+        return output if isinstance(output, str) else ".png" if output(file) else ".tif"
+
+
+def member_files(path: AnyPath) -> list[Path]:
+    """The other files that reading this one may open; none if it cannot be read."""
+    with suppress(InputError), opened(path) as file:
+        format = format_of(file)
+        return tiff.members(file) if format is TIFF else fits.members(file) if format is FITS else []
+    return []
+
+
+def image_identity(path: Path) -> Any:
+    """Equal for the files in one folder that hold parts of one image, and None for a file that stands alone."""
+    if ".ome." in path.name.lower() or "_MMStack" in path.name:
+        with suppress(InputError), opened(path) as file:
+            return tiff.identity(file) if format_of(file) is TIFF else None
+    return None

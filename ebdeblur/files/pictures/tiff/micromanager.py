@@ -1,0 +1,74 @@
+"""Micro-Manager's stacks, which may span files, hold several stage positions and stop before their end."""
+
+import glob
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ebdeblur.errors import InputError
+from ebdeblur.files.pictures.picture import MOST_PLANES, check_size
+
+_INDEX_MARK = (54773648).to_bytes(4, "little")
+_POSITION = 3  # the column of the index map
+
+
+class Position(NamedTuple):
+    samples: np.ndarray
+    axes: str
+    number: int  # in the whole acquisition, and so among the images of its OME-XML
+    recorded: np.ndarray  # for each plane
+
+
+def is_stack(head: bytes) -> bool:
+    return head[8:12] in (_INDEX_MARK, _INDEX_MARK[::-1])
+
+
+def positions(tiff: Any) -> list[int]:
+    """Those that have planes in this very file."""
+    index = (tiff.micromanager_metadata or {}).get("IndexMap")
+    return [0] if index is None else np.unique(index[:, _POSITION]).tolist()
+
+
+def check_plan(tiff: Any) -> None:
+    """tifffile lists every plane that was planned before it looks for any."""
+    settings = tiff.micromanager_metadata or {}
+    summary, index = settings.get("Summary", {}), settings.get("IndexMap", np.zeros((0, 5), int))
+    planned = [int(summary.get(key, 1)) for key in ("Channels", "Slices", "Frames", "Positions")]
+    planes = math.prod(
+        max(n, int(column.max(initial=0)) + 1) for n, column in zip(planned, index.T, strict=False)
+    )
+    if planes > MOST_PLANES:
+        raise InputError(f"plans {planes:,} planes, over the limit of {MOST_PLANES:,}")
+
+
+def acquisition(path: Path) -> list[Path]:
+    prefix, mark, _ = path.name.partition("_MMStack")
+    return sorted(path.parent.glob(f"{glob.escape(prefix)}{mark}*.tif")) if mark else []
+
+
+def read_position(tiff: Any, series: Any, which: int, max_pixels: int) -> Position:
+    plane = series.keyframe
+    rank = len(series.shape) - len(plane.shape)
+    axes, slots = series.axes[:rank], np.arange(len(series.pages)).reshape(series.shape[:rank])
+    here = positions(tiff)
+    if "R" in axes:
+        is_subset = slots.shape[axes.index("R")] <= here[-1]  # with no other file, tifffile counts from ours
+        slots = slots.take(here[which] - here[0] * is_subset, axes.index("R"))
+        axes, slots = axes.replace("R", ""), np.asarray(slots)
+    pages = list(series.pages)
+    recorded = np.array([page is not None for page in pages])[slots]
+    if "T" in axes:  # the time points that were planned and never reached
+        others = tuple(axis for axis in range(len(axes)) if axes[axis] != "T")
+        reached = range(np.flatnonzero(recorded.any(axis=others))[-1] + 1)
+        slots, recorded = (array.take(reached, axes.index("T")) for array in (slots, recorded))
+    check_size((slots.size, plane.imagelength, plane.imagewidth), max_pixels)
+    wanted = [int(slot) for slot in np.ravel(slots)[np.ravel(recorded)]]
+    if not all(pages[slot].dataoffsets[0] for slot in wanted):
+        raise InputError("is truncated: its index lists planes past its end")
+    samples = np.zeros((slots.size, *plane.shape), plane.dtype)
+    samples[np.ravel(recorded)] = tiff.asarray(key=wanted, series=series, maxworkers=1).reshape(
+        -1, *plane.shape
+    )
+    return Position(samples.reshape(*slots.shape, *plane.shape), axes + plane.axes, here[which], recorded)
