@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ebdeblur import files
+from ebdeblur.pipeline.idle_options import no_effect
 from ebdeblur.scene.trust.declared import spread
 
 
@@ -34,7 +35,7 @@ class Instructions:
         **keywords: Any,
     ) -> "Instructions":
         """An option that is None was not given."""
-        kernel = files.read_psf(psf) if psf else None
+        kernel = files.read_psf(psf, max_pixels) if psf else None
         keywords["psf"] = kernel.pixels if kernel else None
         keywords["params"] = files.read_report(params) if params else None
         return cls(
@@ -42,12 +43,15 @@ class Instructions:
             max_pixels,
             tuple(path for path in (model, psf, params, mask, truth) if path),
             kernel,
-            _dead_pixels(files.read_picture(mask, max_pixels)) if mask else None,
-            files.read_picture(truth, max_pixels).pixels if truth else None,
+            _dead_pixels(files.read_array(mask, max_pixels)) if mask else None,
+            files.read_array(truth, max_pixels).pixels if truth else None,
         )
 
-    def read(self, source: Path) -> files.Picture:
-        return files.read_picture(source, self.max_pixels)
+    def read(self, source: Path, series: int | None = None) -> files.Picture:
+        picture = files.read_picture(source, self.max_pixels, series)
+        if self.keywords.get("linear") and _is_linear(picture):
+            return picture.noting(no_effect("linear", "a raw file is always restored in linear light"))
+        return picture
 
     def keywords_for(self, picture: files.Picture) -> dict[str, Any]:
         facts = {
@@ -59,6 +63,7 @@ class Instructions:
             "truth": self.truth,
             "jpeg_tables": picture.jpeg_tables,
             "saturation": picture.saturation,
+            "linear": False if _is_linear(picture) else None,
         }
         return {**self.keywords, **{name: fact for name, fact in facts.items() if fact is not None}}
 
@@ -85,6 +90,10 @@ class Instructions:
             if mask is not None
         ]
         return masks[0] | masks[1] if len(masks) == 2 else next(iter(masks), None)
+
+
+def _is_linear(picture: files.Picture) -> bool:
+    return bool(picture.rendering and picture.rendering.from_linear)
 
 
 def _dead_pixels(mask: files.Picture) -> np.ndarray:

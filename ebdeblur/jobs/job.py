@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ebdeblur import __version__, files
 from ebdeblur.api.restore import restore
 from ebdeblur.errors import InputError
 from ebdeblur.jobs.instructions import Instructions
 from ebdeblur.jobs.names import sidecar
 from ebdeblur.jobs.outputs import landing
+from ebdeblur.jobs.provenance import digest
 from ebdeblur.settings import Progress
 
 
@@ -25,6 +28,7 @@ class Job:
     plot: bool = False
     dtype: str | None = None
     folder: Path = Path()  # what relative paths start from; a worker on another machine has to be told
+    series: int | None = None  # which of the source's several images, from 0
 
     @property
     def outputs(self) -> dict[str, Path]:
@@ -41,37 +45,42 @@ class Job:
     def check_formats(self, picture: files.Picture | None = None) -> None:
         files.check_writable_as(self.output, picture, self.dtype)
         if self.uncertainty:
-            files.check_writable_as(self.uncertainty, picture and replace(picture, alpha=None), "float32")
+            files.check_writable_as(self.uncertainty, picture and files.derived(picture), "float32")
 
 
 def run_job(job: Job, instructions: Instructions, progress: Progress | None = None) -> dict[str, Any]:
     """Restore the job's source, write its outputs and return the report."""
     source, paths = job.folder / job.source, job.outputs
-    picture = instructions.read(source)
+    picture = instructions.read(source, job.series)
+    origin = {"input_sha256": digest(source)} | ({} if job.series is None else {"series": job.series + 1})
     job.check_formats(picture)
     result = restore(picture.pixels, progress=progress, **instructions.keywords_for(picture))
 
     report = instructions.annotated({"output": str(job.output), **result.report}, job.source, picture)
-    report["files"] = relative_files({"input": source, **paths})
+    report |= {"files": relative_files({"input": source, **paths}), **origin}
     history = f"ebdeblur {__version__} restore: {report['summary']}"
     with landing(list(paths.values())) as staged:
         report["warnings"] += files.write_picture(
             staged(paths["output"]), result.image, picture, job.dtype, history, report["notes"]
         )
         if result.uncertainty is not None:
-            files.write_picture(
+            losses = files.write_picture(
                 staged(paths["uncertainty"]),
                 result.uncertainty,
-                replace(picture, alpha=None, no_data=None),
+                files.derived(picture),
                 "float32",
                 f"ebdeblur {__version__}: posterior standard deviation",
             )
+            report["notes"] += [f"the uncertainty map: {loss}" for loss in losses]
+            if picture.rendering:
+                report["notes"].append("the uncertainty map is in the input's own units, not the output's")
         files.write_trace(staged(paths["trace"]), result.trace)
         files.write_report(staged(paths["report"]), report)
         if job.plot:
             from ebdeblur.plots.run import draw_run
 
-            draw_run(staged(paths["plot"]), report, result.trace, result.kernel, picture, result.image)
+            before = replace(picture, pixels=np.asarray(picture.pixels))
+            draw_run(staged(paths["plot"]), report, result.trace, result.kernel, before, result.image)
     return report
 
 
@@ -91,6 +100,12 @@ def files_of(report: Mapping[str, Any], path: Path) -> dict[str, Path]:
     if not isinstance(names, dict):
         return {}
     return {content: path.parent / str(name) for content, name in names.items()}
+
+
+def series_of(report: Mapping[str, Any]) -> int | None:
+    """Which of its input's images the run restored, from 0."""
+    number = report.get("series")
+    return number - 1 if isinstance(number, int) and number > 0 else None
 
 
 def written_with(report: Path) -> list[Path]:

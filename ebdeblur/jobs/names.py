@@ -16,9 +16,22 @@ def stem(path: Path) -> str:
     return _ENDING.sub("", path.name)
 
 
+def is_plot(path: Path) -> bool:
+    """One that a command drew."""
+    return path.name.endswith((".trace.png", ".compare.png"))
+
+
 def is_picture(path: Path) -> bool:
-    """By its name, and not counting the plots that the commands draw."""
-    return stem(path) != path.name and not path.name.endswith((".trace.png", ".compare.png"))
+    """By its name."""
+    return stem(path) != path.name and not is_plot(path)
+
+
+def numbered(path: Path, series: int | None, count: int) -> Path:
+    """NAME.s07.EXT for one of a file's several images."""
+    if series is None:
+        return path
+    name = stem(path)
+    return path.with_name(f"{name}.s{series + 1:0{len(str(count))}}{path.name[len(name) :]}")
 
 
 def sidecar(picture: Path, ending: str) -> Path:

@@ -7,8 +7,10 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
+from ebdeblur import files
 from ebdeblur.errors import InputError, UsageError
 
 _IGNORES_CASE = sys.platform in ("darwin", "win32")  # as their usual file systems do
@@ -18,7 +20,8 @@ class Guard:
     """Admits outputs one by one, and refuses the first that would lose something or cannot be written."""
 
     def __init__(self, inputs: Iterable[Path | None]) -> None:
-        self._inputs = {_inode(path): path for path in inputs if path and path.exists()}
+        self._inputs = {_inode(path): path for path in inputs if path and os.path.exists(path)}
+        self._stores = {path.resolve(): path for path in self._inputs.values() if files.is_store(path)}
         self._owners: dict[str, str] = {}
         self._writable: set[Path] = set()
 
@@ -28,11 +31,38 @@ class Guard:
             raise UsageError(f"{self._owners[name]} and {owner} would both be written to {path}")
         self._owners[name] = owner
 
+    @cached_property
+    def _parts(self) -> dict[tuple[int, int], Path]:
+        """The input that each further file belongs to. Finding them opens every input, so it waits till needed."""
+        inputs = self._inputs.values()
+        return {
+            _inode(part): path for path in inputs for part in files.files_behind(path) if os.path.exists(part)
+        }
+
     def spare_inputs(self, path: Path) -> None:
         if os.path.exists(path) and _inode(path) in self._inputs:
             raise UsageError(
                 f"the output {path} is the input {self._inputs[_inode(path)]}; choose another name"
             )
+        if store := next(
+            (
+                self._stores[up]
+                for up in Path(os.path.realpath(path.parent), path.name).parents
+                if up in self._stores
+            ),
+            None,
+        ):
+            raise UsageError(f"the output {path} lies inside the input {store}; choose another folder")
+
+    def _spare_parts(self, path: Path) -> None:
+        """Of a file that is about to be replaced."""
+        if os.path.exists(path) and _inode(path) in self._parts:
+            raise UsageError(
+                f"the output {path} is part of the input {self._parts[_inode(path)]}; choose another name"
+            )
+        for given in self._inputs.values() if path.is_dir() else ():
+            if path.resolve() in given.resolve().parents:
+                raise UsageError(f"the output {path} holds the input {given}; choose another name")
 
     def admit(self, path: Path, overwrite: bool, remedy: str = "--overwrite replaces it") -> None:
         self.spare_inputs(path)
@@ -43,7 +73,12 @@ class Guard:
             return
         except OSError as error:
             raise UsageError(f"cannot write {path}: {error.strerror}") from error
-        if path.exists() and not path.is_file():
+        self._spare_parts(path)
+        if (
+            path.exists()
+            and not path.is_file()
+            and not (path.suffix.lower() == ".zarr" and files.is_store(path))
+        ):
             raise UsageError(f"the output {path} is {'a folder' if path.is_dir() else 'not a regular file'}")
         if not overwrite:
             raise UsageError(f"{path} exists; {remedy}")
@@ -87,8 +122,14 @@ def landing(paths: Sequence[Path]) -> Iterator[Callable[[Path], Path]]:
     sweep(paths)
     try:
         for path in paths:
-            staged(path).parent.mkdir(exist_ok=True)
+            staged(path).parent.mkdir(
+                0o700, exist_ok=True
+            )  # what replaces a private file is never open to others
         yield staged
+        for path in paths:
+            files.keep_permissions(path, staged(path))
+        for path in filter(files.is_store, reversed(paths)):  # a folder cannot be renamed over another
+            os.replace(path, f"{staged(path)}.old")
         if len(paths) > 1:
             last.unlink(missing_ok=True)
         for path in paths:

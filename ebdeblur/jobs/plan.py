@@ -1,15 +1,21 @@
 """From the inputs on a command line to jobs. Whatever can be refused without computing is refused here."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ebdeblur import files
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.jobs.failures import explain
 from ebdeblur.jobs.job import Job, written_with
-from ebdeblur.jobs.names import MARK, is_picture, output_ending, stem
+from ebdeblur.jobs.names import MARK, numbered, output_ending, sidecar, stem
 from ebdeblur.jobs.outputs import Guard, location, sweep
+from ebdeblur.jobs.provenance import other_origin
+from ebdeblur.jobs.sources import find_sources, is_folder
+
+_NUMBERED = re.compile(rf"\.s\d+{re.escape(MARK)}\.")
 
 
 @dataclass(frozen=True)
@@ -31,20 +37,24 @@ class Plan:
     jobs: list[Job] = field(default_factory=list)
     skipped: list[Job] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)  # inputs that cannot even be opened
+    notes: list[str] = field(default_factory=list)
+    left_out: int = 0  # files in the folders that may be pictures
 
 
 def make_plan(inputs: Sequence[Path], to: Destination, protected: Sequence[Path] = ()) -> Plan:
     """`protected` are the other files that the command reads."""
-    plan = Plan(batch=len(inputs) > 1 or any(os.path.isdir(path) for path in inputs))
-    sources = _without_own_outputs(_expand(inputs, protected, plan.failures), to)
+    found = find_sources(inputs, protected, to.out_dir)
+    sources, failures = _without_own_outputs(found.paths, to), found.failures
+    batch = max(len(inputs), len(found.paths)) > 1 or any(map(is_folder, inputs))
     if to.output and len(sources) > 1:
         raise UsageError(f"-o names one output but there are {len(sources)} inputs; use --out-dir")
     jobs = []
     for source in sources:
         try:
-            jobs.append(_job(source, to, plan.batch))
+            jobs += _jobs(source, to, batch)
         except (InputError, OSError) as error:
-            plan.failures.append(explain(error, source))
+            failures.append(explain(error, source))
+    plan = Plan(batch or len(jobs) > 1, failures=failures, notes=found.notes, left_out=len(found.left_out))
     if to.out_dir and jobs:
         _make_folder(to.out_dir)
 
@@ -54,47 +64,27 @@ def make_plan(inputs: Sequence[Path], to: Destination, protected: Sequence[Path]
             guard.reserve(path, f"the {content} of {job.source}")
     for job in jobs:
         guard.spare_inputs(job.output)
-        if to.skip_existing and os.path.isfile(job.output):
-            plan.skipped.append(job)
-        else:
+        if not (to.skip_existing and (os.path.isfile(job.output) or files.is_store(job.output))):
             _admit(job, guard, to)
             plan.jobs.append(job)
+        elif cause := other_origin(job.output, job.outputs["report"], job.source, job.series):
+            failures.append(
+                f"{job.source}: not restored: {job.output} {cause}; choose another --out-dir, or --overwrite it"
+            )
+        else:
+            plan.skipped.append(job)
     for job in plan.skipped:
         sweep(list(job.outputs.values()))
     return plan
 
 
-def _expand(inputs: Sequence[Path], protected: Sequence[Path], failures: list[str]) -> list[Path]:
-    sources = []
-    for path in inputs:
-        try:
-            sources += _pictures_in(path, protected) if path.is_dir() else [path]
-        except (InputError, OSError) as error:
-            failures.append(explain(error, path))
-    return list({location(path): path for path in sources}.values())
-
-
-def _pictures_in(folder: Path, protected: Sequence[Path]) -> list[Path]:
-    entries = sorted(
-        path for path in folder.iterdir() if not path.name.startswith(".") and MARK + "." not in path.name
-    )
-    renamed_outputs = [
-        path for report in entries if report.suffix == ".json" for path in written_with(report)
-    ]
-    left_out = {location(path) for path in (*protected, *renamed_outputs)}
-    pictures = [
-        path for path in entries if is_picture(path) and not path.is_dir() and location(path) not in left_out
-    ]
-    if not pictures:
-        raise InputError(f"{folder}: this folder holds no picture to restore")
-    return pictures
-
-
 def _without_own_outputs(sources: list[Path], to: Destination) -> list[Path]:
     """The second time that `restore *.png` runs, the shell also passes what the first time wrote."""
-    if len(sources) == 1 or to.overwrite:  # a file that is named as an input is never replaced
+    if len(sources) <= 1 or to.overwrite:  # a file that is named as an input is never replaced
         return sources
-    reports = (Path(f"{_default_base(source, to)}.json") for source in sources)
+    named = [Path(f"{_default_base(source, to)}.json") for source in sources]
+    # The outputs of a file with several images are numbered, so they are known by their own reports.
+    reports = [*named, *(sidecar(source, ".json") for source in sources if _NUMBERED.search(source.name))]
     ours = {location(path) for report in reports if os.path.isfile(report) for path in written_with(report)}
     return [source for source in sources if location(source) not in ours]
 
@@ -103,14 +93,22 @@ def _default_base(source: Path, to: Destination) -> Path:
     return (to.out_dir or source.parent) / (stem(source) + MARK)
 
 
-def _job(source: Path, to: Destination, batch: bool) -> Job:
-    base = _default_base(source, to)
-    output = to.output or Path(f"{base}{output_ending(source, to.dtype)}")
-    uncertainty = to.uncertainty
-    if uncertainty and batch and not to.output:
-        folder = base.parent if uncertainty.parent == Path() else uncertainty.parent
-        uncertainty = folder / f"{base.name}.{uncertainty.name}"
-    return Job(source, output, uncertainty, to.plot, to.dtype)
+def _jobs(source: Path, to: Destination, batch: bool) -> list[Job]:
+    """One for each of the source's scenes, series or positions."""
+    count, jobs = files.series_count(source), []
+    for series in range(count) if count > 1 else [None]:
+        base = _default_base(numbered(source, series, count), to)
+        output = (
+            numbered(to.output, series, count)
+            if to.output
+            else Path(f"{base}{output_ending(source, to.dtype)}")
+        )
+        uncertainty = to.uncertainty and numbered(to.uncertainty, series, count)
+        if to.uncertainty and batch and not to.output:
+            folder = base.parent if to.uncertainty.parent == Path() else to.uncertainty.parent
+            uncertainty = folder / f"{base.name}.{to.uncertainty.name}"
+        jobs.append(Job(source, output, uncertainty, to.plot, to.dtype, series=series))
+    return jobs
 
 
 def _make_folder(folder: Path) -> None:
