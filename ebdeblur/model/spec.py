@@ -1,6 +1,7 @@
 """The grammar ``NAME[:key=value,...]`` and the parametric piece of a model that it describes."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, TypeVar
@@ -9,6 +10,11 @@ from ebdeblur.errors import UsageError
 
 C = TypeVar("C", bound="Component")
 Option = int | str
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")  # no key starts with a digit
+_THOUSANDS = re.compile(r"(?<![\d,])(?<!\d\.)[1-9]\d{0,2},\d{3}(?!\d)")
+_TYPOGRAPHIC = str.maketrans({";": ",", "−": "-", "…": ".."})
+# A length, an angle or a shape. A level depends on the picture's units, and `model.limits` holds it to them.
+_PLAIN_RANGE = (1e-9, 1e6)
 
 
 @dataclass(frozen=True)
@@ -108,7 +114,7 @@ def parse(text: str, kind: str, families: Mapping[str, type[C]]) -> C:
         raise UsageError(
             f"the {kind} must be text of the form NAME[:key=value,...], not {type(text).__name__}"
         )
-    name, _, rest = "".join(text.lower().split()).partition(":")
+    name, _, rest = "".join(_with_points(text).lower().translate(_TYPOGRAPHIC).split()).partition(":")
     if name not in families:
         raise UsageError(f"unknown {kind} {name!r}; choose from {', '.join(families)}")
     family = families[name]
@@ -130,6 +136,13 @@ def parse(text: str, kind: str, families: Mapping[str, type[C]]) -> C:
     return family(values, bounds, dict.fromkeys(values, "given"), options)
 
 
+def _with_points(text: str) -> str:
+    if found := _THOUSANDS.search(text):
+        forms = " or ".join(found[0].replace(",", mark) for mark in (".", ""))
+        raise UsageError(f"the comma in {found[0]} may mark decimals or thousands; write {forms}")
+    return _DECIMAL_COMMA.sub(".", text)
+
+
 def _entries(text: str, family: type[Component], label: str) -> dict[str, str | None]:
     valid = [key.name for key in family.KEYS] + list(family.OPTIONS)
     entries: dict[str, str | None] = {}
@@ -137,6 +150,7 @@ def _entries(text: str, family: type[Component], label: str) -> dict[str, str | 
         key, equals, value = item.partition("=")
         if key not in valid:
             listing = f"write key=value with {', '.join(valid)}" if valid else "it takes none"
+            listing += "; a decimal comma has no space after it" * key[:1].isdecimal()
             raise UsageError(f"{label} has no key {key!r}; {listing}")
         if key in entries:
             raise UsageError(f"{label}: {key} is given twice")
@@ -146,7 +160,7 @@ def _entries(text: str, family: type[Component], label: str) -> dict[str, str | 
 
 def _option(name: str, text: str | None, valid: range | tuple[str, ...]) -> Option:
     if isinstance(valid, range):
-        if text is not None and text.isdecimal() and int(text) in valid:
+        if text is not None and text.isdecimal() and len(text) < 20 and int(text) in valid:
             return int(text)
         raise UsageError(f"{name} must be a whole number from {valid[0]} to {valid[-1]}, not {text or ''!r}")
     if text is None or text not in valid:
@@ -163,6 +177,11 @@ def _number(key: Key, text: str) -> float:
         raise UsageError(f"{key.name} must be a number or a range such as 1..3, not {text!r}")
     if key.positive and (value < 0 or (value == 0 and not key.zero_allowed)):
         raise UsageError(f"{key.name} must be positive, not {text}")
+    least, most = (0.0, math.inf) if key.unit else _PLAIN_RANGE
+    if abs(value) > most or (0 < value < least and key.positive and not key.zero_allowed):
+        raise UsageError(
+            f"{key.name}={text} is out of range: the limits are {least if key.positive else -most:g} and {most:g}"
+        )
     return value
 
 
