@@ -19,6 +19,10 @@ class Note(str):
     """A remark that asks nothing of the user, in a list whose other entries are warnings."""
 
 
+class Blank(np.ndarray):
+    """Stands for pixels that come later: the TIFF writer only makes room for them."""
+
+
 class PixelSize(NamedTuple):
     """What one pixel covers of the scene."""
 

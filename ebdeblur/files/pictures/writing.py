@@ -104,7 +104,7 @@ def write_picture(
             format.write(temporary, replace(picture, pixels=pixels), convert, target)
             losses = convert.remarks()
         else:
-            picture, losses = _holding(picture, np.asarray(pixels), target, source)
+            picture, losses = _holding(picture, np.asanyarray(pixels), target, source)
             if target.kind != "f" and target != like.pixels.dtype and not rendering:
                 losses += _unscaled_warnings(picture.pixels, format)
             losses += _written(format, temporary, picture, history)

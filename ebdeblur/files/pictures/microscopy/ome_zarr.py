@@ -14,7 +14,7 @@ from ebdeblur.errors import InputError
 from ebdeblur.files.access import AnyPath, blamed, require, silenced
 from ebdeblur.files.pictures import calibration
 from ebdeblur.files.pictures.microscopy.stack import chosen
-from ebdeblur.files.pictures.picture import MOST_PLANES, Picture, check_size
+from ebdeblur.files.pictures.picture import MAX_PIXELS, Picture, check_size
 from ebdeblur.files.pictures.tiff import ome
 from ebdeblur.files.text import DOCUMENT_BYTES, read_text
 
@@ -22,6 +22,7 @@ _DIMS = {"T": "t", "C": "c", "S": "c", "Z": "z", "I": "z", "Q": "z", "Y": "y", "
 _CHUNK = {"z": 16, "y": 256, "x": 256}  # 2 MB at 16 bits
 _BLOCK = {"z": 16, "y": 1024, "x": 1024}  # whole chunks, and 64 MB as floats
 _COARSEST_SIDE = 512  # smaller copies are added until one fits a viewer's first look
+_MOST_CHUNKS = 10**6
 _LARGEST_PADDED_CHUNK = 2**27  # values that a chunk may always have, however small its picture
 
 
@@ -43,8 +44,10 @@ def library() -> Any:
 class ZarrPixels:
     """An array on disk, which reads what a slice asks for. It travels to another process as its path."""
 
-    def __init__(self, folder: Path, order: list[int], shape: tuple[int, ...], dtype: np.dtype) -> None:
-        self._folder, self._order = folder.absolute(), order
+    def __init__(
+        self, folder: Path, order: list[int], shape: tuple[int, ...], dtype: np.dtype, limit: int
+    ) -> None:
+        self._folder, self._order, self._limit = folder.absolute(), order, limit
         self.shape, self.dtype, self.ndim = shape, dtype, len(shape)
         self.size, self.itemsize = int(np.prod(shape)), dtype.itemsize
         self.nbytes = self.size * self.itemsize
@@ -56,6 +59,7 @@ class ZarrPixels:
     def __getitem__(self, index: Any) -> np.ndarray:
         part = self._chunks[index]
         with blamed(self._folder):
+            check_size([max(part.size, 1)], self._limit)
             return np.asarray(part.compute(scheduler="synchronous"), self.dtype)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
@@ -65,7 +69,7 @@ class ZarrPixels:
         return self.shape[0]
 
     def __reduce__(self) -> tuple:
-        return type(self), (self._folder, self._order, self.shape, self.dtype)
+        return type(self), (self._folder, self._order, self.shape, self.dtype, self._limit)
 
 
 def is_store(path: AnyPath) -> bool:
@@ -112,13 +116,18 @@ def _load(folder: Path) -> Any:
 
 
 def _check_sizes(folder: Path, max_pixels: int) -> None:
-    """Before Dask lists the chunks, which takes memory for each."""
+    """Before Dask lists the chunks, which takes memory for each.
+
+    The default limit on pixels guards memory, so here it is on a plane, and later on each read.
+    """
     for level in _attributes(folder)["multiscales"][0]["datasets"]:
         array = library().open_array(folder.absolute(), level["path"])
-        check_size(array.shape, max_pixels)
+        check_size(array.shape[-2:] if max_pixels == MAX_PIXELS else array.shape, max_pixels)
         size, chunk = (float(np.prod(sides, dtype=float)) for sides in (array.shape, array.chunks))
-        if chunk > max(_LARGEST_PADDED_CHUNK, 4 * size) or size / chunk > MOST_PLANES:
-            raise InputError(f"has chunks of {array.chunks} for a shape of {array.shape}; rechunk it")
+        if chunk > max(_LARGEST_PADDED_CHUNK, 4 * size) or size / chunk > _MOST_CHUNKS:
+            raise InputError(
+                f"has chunks of {array.chunks} for a shape of {array.shape}: too large, or over {_MOST_CHUNKS:,}"
+            )
 
 
 def read(path: Path, max_pixels: int, number: int = 0) -> Picture:
@@ -149,7 +158,7 @@ def read(path: Path, max_pixels: int, number: int = 0) -> Picture:
         pyramid.metadata.omero,
         pyramid.root_attributes,
     )
-    pixels: Any = ZarrPixels(folder, order, shape, image.data.dtype.newbyteorder("="))
+    pixels: Any = ZarrPixels(folder, order, shape, image.data.dtype.newbyteorder("="), max_pixels)
     lost = {"labels": (folder / "labels").is_dir(), "plate layout": "plate" in _attributes(path)}
     picture = Picture(
         pixels,

@@ -2,7 +2,7 @@
 
 import math
 import string
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -86,7 +86,10 @@ def identity(file: BinaryIO) -> tuple | None:
         return tuple(sorted(names)) if len(names) > 1 else None
 
 
-def read(file: BinaryIO, max_pixels: int, position: int = 0) -> Picture:
+def read(
+    file: BinaryIO, max_pixels: int, position: int = 0, decode: Callable[[Any], np.ndarray] | None = None
+) -> Picture:
+    """`decode` stands in for the reading of the series' pixels."""
     with _open(file) as (tiff, complaints):
         images = [series for series in tiff.series if not series.keyframe.is_mask]
         if not images:
@@ -107,7 +110,7 @@ def read(file: BinaryIO, max_pixels: int, position: int = 0) -> Picture:
         if series.kind == "mmstack":
             samples, axes, number, recorded = micromanager.read_position(tiff, series, position, max_pixels)
         else:
-            samples, axes = series.asarray(maxworkers=1), _axes(series)
+            samples, axes = decode(series) if decode else series.asarray(maxworkers=1), _axes(series)
         _check_complete(complaints)
         source = _source(tiff, series, tags)
         if series.kind in ("ome", "mmstack") and tiff.is_ome:
@@ -202,7 +205,6 @@ def _described(picture: Picture, tiff: Any, series: Any, tags: Tags) -> Picture:
         exif=tags.exif,
         iptc=tags.iptc,
         resolution=_resolution(source),
-        lossy=series.keyframe.compression in _JPEG,
         own=_own(source),
         unread=(*tags.unread, *(name for name, is_lost in lost.items() if is_lost)),
         **_calibration(source),

@@ -9,7 +9,7 @@ import numpy as np
 
 from ebdeblur.files.access import captured_log
 from ebdeblur.files.pictures.layout import as_stored, interleaved
-from ebdeblur.files.pictures.picture import Picture
+from ebdeblur.files.pictures.picture import Blank, Picture
 from ebdeblur.files.pictures.tiff import ome, tags
 from ebdeblur.files.pictures.tiff.directory import ASCII, BYTE, SHORT, UNDEFINED, Entry
 from ebdeblur.files.pictures.tiff.source import INCH, NO_UNIT, TiffSource
@@ -68,11 +68,13 @@ def write(path: Path, picture: Picture, history: str) -> list[str]:
     if (caption := entries.pop(tags.DESCRIPTION, None)) and not options.get("imagej"):
         options.setdefault("description", caption.data.rstrip(b"\0"))
     options = _sample_options(source, picture, samples, axes) | _resolution_options(source, picture) | options
+    is_blank = isinstance(picture.pixels, Blank)
+    options |= {"shape": samples.shape, "dtype": samples.dtype} if is_blank else {"data": samples}
     with captured_log("tifffile", "tifffile.tifffile"):
         with tifffile.TiffWriter(
             path, byteorder="<", bigtiff=big, imagej=options.pop("imagej", False), ome=False
         ) as writer:
-            writer.write(samples, software="ebdeblur", extratags=tags.extratags(entries), **options)
+            writer.write(software="ebdeblur", extratags=tags.extratags(entries), **options)
             if source.mask is not None and options["metadata"] is None and not source.ome_xml:
                 writer.write(source.mask, photometric=_MASK, subfiletype=_MASK, metadata=None)
         if "room" in (options["metadata"] or ()) and source.imagej:

@@ -117,3 +117,14 @@ def test_a_store_is_one_input_and_one_output():
     )
     Path("mine.zarr").mkdir()
     assert "a folder" in refused("restore d/a.ome.zarr -o mine.zarr --overwrite")
+
+
+def test_a_store_larger_than_the_limit_opens_but_is_never_read_whole():
+    store = write_store("in.zarr", np.ones((32, 32, 32), np.uint8), "zyx")
+    header = store / "scale0/image/.zarray"
+    (store / ".zmetadata").unlink(missing_ok=True)
+    header.write_text(json.dumps(json.loads(header.read_text()) | {"shape": [512, 2048, 2048]}))
+    pixels = read_picture(store).pixels
+    assert pixels[0, :32, :32].all()
+    with pytest.raises(InputError, match="--max-pixels"):
+        np.asarray(pixels)

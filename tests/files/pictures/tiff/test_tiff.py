@@ -7,7 +7,8 @@ from numpy.testing import assert_array_equal
 from picture_files import copy_through, noise
 
 from ebdeblur import InputError
-from ebdeblur.files import pixel_size_warnings, read_picture
+from ebdeblur.files import pixel_size_warnings, read_picture, write_picture
+from ebdeblur.files.pictures.picture import Blank
 
 
 @pytest.fixture
@@ -199,3 +200,11 @@ def test_the_preview_in_a_raw_file_is_not_taken_for_the_picture(source):
         writer.write(noise((64, 64), "uint16"), metadata=None)
     with pytest.raises(InputError, match="develop it"):
         read_picture(source)
+
+
+def test_blank_pixels_only_get_their_room(source):
+    imagej(source, noise((2, 10, 11)), "ZYX")
+    picture = read_picture(source)
+    write_picture(source, picture.pixels.view(Blank), picture)
+    again = read_picture(source)
+    assert (again.pixels.shape, again.voxel, again.pixels.any()) == ((2, 10, 11), picture.voxel, False)
