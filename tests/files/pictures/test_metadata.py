@@ -140,12 +140,16 @@ def test_gdals_mask_is_used_and_kept(tmp_path):
     ],
 )
 def test_a_derived_tiff_has_the_geometry_alone(tmp_path, options):
-    tags = [(33550, "d", 3, (30, 30, 0)), (42112, "s", 0, GDAL), (42113, "s", 0, "12345")]
+    tags = [
+        (33550, "d", 3, (30, 30, 0)),
+        (42112, "s", 0, GDAL),
+        (42113, "s", 0, "12345"),
+        (34675, 7, 5, b"12345"),
+    ]
     tifffile.imwrite(
         tmp_path / "in.tif",
         noise((2, 5, 6)),
         extratags=tags,
-        iccprofile=b"12345",
         resolution=(1, 1),
         **options,
     )

@@ -57,7 +57,6 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         with rawpy.RawPy() as raw:
             raw.open_buffer(file)
             check_size((raw.sizes.raw_height, raw.sizes.raw_width), max_pixels)
-            raw.unpack()
             if raw.num_colors > 3:
                 raise InputError("is the raw file of a four-colour sensor; develop it to a 16-bit TIFF first")
             clip, gains, matrix = _clipping_level(raw), _white_balance(raw), _to_srgb(raw)

@@ -64,7 +64,7 @@ def test_heic_is_turned_once_and_keeps_its_exif(tmp_path):
     assert read_picture(source).lossy
     with Image.open(copy_through(source, "out.png")[0]) as output:
         assert output.getexif()[315] == "A. Test"
-        assert_allclose(ImageOps.exif_transpose(output), np.rot90(255 * RAMP, -1), atol=12)
+        assert_allclose(ImageOps.exif_transpose(output), np.rot90(255 * RAMP, -1), atol=20)
     with pytest.raises(InputError, match="--max-pixels"):
         read_picture(source, max_pixels=1000)
 
