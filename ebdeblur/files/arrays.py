@@ -138,7 +138,7 @@ def read_library(path: AnyPath, max_pixels: int = MAX_PIXELS) -> Table:
         values, names = (
             Table(npy.read_array(file, max_pixels))
             if format_of(file) is NPY
-            else parse_table(file, max_pixels)
+            else parse_table(file, max_pixels, gaps=True)
         )
         if values.ndim != 2:
             raise InputError(f"a library is bands × materials, but its shape is {values.shape}")

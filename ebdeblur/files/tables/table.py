@@ -10,6 +10,7 @@ from ebdeblur.files.pictures.picture import MAX_PIXELS, check_size
 from ebdeblur.files.tables.delimited import Row, decimal_mark, is_number, number, split_rows
 from ebdeblur.files.text import DOCUMENT_BYTES, read_text
 
+_NO_VALUE = ("NA", "N/A", "n/a", "#N/A")  # as R and spreadsheets write it
 _LONGEST_PREAMBLE = 1000  # rows
 
 
@@ -18,8 +19,11 @@ class Table(NamedTuple):
     column_names: tuple[str, ...] | None = None
 
 
-def parse_table(file: BinaryIO, max_pixels: int = MAX_PIXELS) -> Table:
+def parse_table(file: BinaryIO, max_pixels: int = MAX_PIXELS, gaps: bool = False) -> Table:
+    """With `gaps`, an empty cell or a mark of no value is NaN."""
     rows = split_rows(read_text(file, DOCUMENT_BYTES), max_pixels)
+    if gaps:
+        rows = [Row(line, ["nan" if cell in _NO_VALUE else cell for cell in cells]) for line, cells in rows]
     start = next((index for index, row in enumerate(rows[:_LONGEST_PREAMBLE]) if _is_data(row)), None)
     if start is None:
         raise InputError("holds no table of numbers")
@@ -40,11 +44,13 @@ def parse_table(file: BinaryIO, max_pixels: int = MAX_PIXELS) -> Table:
                 f"line {row.line} has {len(row.cells)} values where {columns[-1] + 1} are expected"
             )
     check_size((len(body), len(columns)), max_pixels)
-    return Table(_numbers(body, columns), tuple(names[index] for index in columns) if names else None)
+    return Table(
+        _numbers(body, columns, "nan" * gaps), tuple(names[index] for index in columns) if names else None
+    )
 
 
-def _numbers(body: list[Row], columns: list[int]) -> np.ndarray:
-    cells = [[row.cells[index] for index in columns] for row in body]
+def _numbers(body: list[Row], columns: list[int], empty: str) -> np.ndarray:
+    cells = [[row.cells[index] or empty for index in columns] for row in body]
     if not any("_" in "".join(row) for row in cells):
         with suppress(ValueError):  # what Python itself reads needs no guessing
             return np.array(cells, float)

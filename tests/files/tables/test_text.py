@@ -206,5 +206,7 @@ def test_envi_bad_bands_and_ignored_values_are_nan(tmp_path):
 def test_a_library_may_lack_a_band_but_not_a_material(tmp_path):
     values = files.read_library(saved(tmp_path, "a,b\n0.5,nan\n-1.23e34,0.25\n")).values
     assert_array_equal(values, [[0.5, np.nan], [np.nan, 0.25]])
+    gaps = files.read_library(saved(tmp_path, "nm,Na,b\n400,NA,NA\n410,,0.25\n420,0.5,#N/A\n"))
+    assert (gaps.column_names, np.isnan(gaps.values).tolist()) == (("Na", "b"), [[1, 1], [1, 0], [0, 1]])
     with pytest.raises(InputError, match="material 2"):
         files.read_library(saved(tmp_path, "a,b\n0.5,nan\n0.25,nan\n"))
