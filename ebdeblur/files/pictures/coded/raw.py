@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import require
@@ -54,14 +55,15 @@ def is_raw(file: BinaryIO, head: bytes) -> bool:
 def read(file: BinaryIO, max_pixels: int) -> Picture:
     rawpy = require("rawpy", "a camera's raw file", "photo")
     try:
-        with rawpy.RawPy() as raw:
+        # One thread, so that the pixels do not depend on the number of cores.
+        with threadpool_limits(1, "openmp"), rawpy.RawPy() as raw:
             raw.open_buffer(file)
             check_size((raw.sizes.raw_height, raw.sizes.raw_width), max_pixels)
             if raw.num_colors > 3:
                 raise InputError("is the raw file of a four-colour sensor; develop it to a 16-bit TIFF first")
             clip, gains, matrix = _clipping_level(raw), _white_balance(raw), _to_srgb(raw)
             linear = raw.postprocess(
-                demosaic_algorithm=rawpy.DemosaicAlgorithm.AHD,
+                demosaic_algorithm=rawpy.DemosaicAlgorithm.DHT,  # the others smooth the noise, which hides the blur
                 user_wb=[1, 1, 1, 1],
                 output_color=rawpy.ColorSpace.raw,
                 gamma=(1, 1),
