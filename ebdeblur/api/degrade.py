@@ -10,6 +10,7 @@ import scipy.fft
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.model.blurs import Auto, Blur, Measured, parse_blur
 from ebdeblur.model.blurs.psf import prepare_psf
+from ebdeblur.model.limits import refuse_levels
 from ebdeblur.model.noises import Noise, parse_noise
 from ebdeblur.pipeline.idle_options import no_effect
 from ebdeblur.scene.group import arranged, checked_axes
@@ -64,6 +65,7 @@ def degrade(
     }
     if noise_model is not None:
         noise_model = _given_noise(noise_model, snr, float(image.var()))
+        refuse_levels("noise", noise_model, float(np.abs(image).max()))
         image = noise_model.corrupt(image, np.random.default_rng(seed))
         report["noise"] = noise_model.describe()
     elif seed:

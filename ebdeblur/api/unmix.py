@@ -16,7 +16,7 @@ from ebdeblur.errors import InputError
 from ebdeblur.pipeline.idle_options import no_effect
 from ebdeblur.settings import Progress, Settings
 from ebdeblur.trace import Trace
-from ebdeblur.unmixing.cube import prepare_cube, real_array, typical_window
+from ebdeblur.unmixing.cube import check_weights, prepare_cube, real_array, typical_window
 from ebdeblur.unmixing.mixture import Mixture, regularisers
 from ebdeblur.unmixing.solver import AbundanceSolver
 from ebdeblur.unmixing.weights import NAMES, least_risk_weights, marginal_weights
@@ -71,6 +71,7 @@ def unmix(
     library = real_array(library, "library", ("bands", "materials"))
     started = time.perf_counter()
     prepared = prepare_cube(cube, library, sigma)
+    check_weights(prepared, theta_tv=theta_tv, theta_l1=theta_l1)
     labels, truth = _labels(names, library.shape[1]), _truth(truth, (*cube.shape[:2], library.shape[1]))
     mixture, warnings = prepared.mixture, list(prepared.warnings)
     log = _Log(prepared.unit, progress)

@@ -60,7 +60,9 @@ def degrade(
     model = f"blur {_spec(report['blur'])}; noise {_spec(report['noise'])}"
     with landing(list(paths.values())) as staged:
         history = f"ebdeblur {ebdeblur.__version__} degrade: {model}"
-        report["warnings"] += files.write_picture(staged(output), result.image, picture, dtype, history)
+        report["warnings"] += files.write_picture(
+            staged(output), result.image, picture, dtype, history, report["notes"]
+        )
         files.write_report(staged(paths["report"]), report)
     console.result(report, f"{source} -> {output}: {model}")
 

@@ -26,7 +26,7 @@ def plot(source: Path, output: Path | None, overwrite: bool, quiet: bool, max_pi
     is drawn, with a warning.
     """
     from ebdeblur import files
-    from ebdeblur.jobs.job import files_of
+    from ebdeblur.jobs.job import files_of, series_of
     from ebdeblur.jobs.outputs import check_outputs, landing
     from ebdeblur.pipeline.request import kernel_of
     from ebdeblur.plots.run import check_plot_format, draw_run
@@ -43,7 +43,9 @@ def plot(source: Path, output: Path | None, overwrite: bool, quiet: bool, max_pi
         try:
             path = paths[content]
             found[content] = (
-                files.read_trace(path) if content == "trace" else files.read_picture(path, max_pixels)
+                files.read_trace(path)
+                if content == "trace"
+                else files.read_array(path, max_pixels, series_of(report) if content == "input" else None)
             )
         except InputError as error:
             console.warn(f"the {content} is left out: {error}")

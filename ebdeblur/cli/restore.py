@@ -37,7 +37,9 @@ if TYPE_CHECKING:
     file_option("--truth", section=OUTPUT, help="The sharp picture; adds PSNR and its gain to the report."),
     Option("--plot", section=OUTPUT, is_flag=True, help="Also draw the run, as 'ebdeblur plot' does."),
     options.OVERWRITE,
-    Option("--skip-existing", section=OUTPUT, is_flag=True, help="Leave out inputs whose output exists."),
+    Option(
+        "--skip-existing", section=OUTPUT, is_flag=True, help="Leave out inputs that are already restored."
+    ),
     options.JSON,
     options.QUIET,
     *options.settings(),
@@ -80,7 +82,8 @@ def restore(
     """Remove blur and noise from pictures.
 
     Estimates the blur, the noise and the prior's strength, then writes the most probable sharp picture, a
-    report and the traces. An INPUT is a PNG, JPEG, TIFF, FITS or .npy file, or a folder of them.
+    report and the traces. An INPUT is a picture (PNG, JPEG, TIFF, FITS, .npy, HEIC, camera raw, CZI, ND2,
+    LIF, OME-Zarr and more), a folder of them, or a wildcard.
     """
     from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.job import run_job
@@ -93,6 +96,8 @@ def restore(
     check(Settings(**instructions.keywords))
     plan = make_plan(inputs, destination, instructions.sources)
 
+    for note in plan.notes:
+        console.note(note)
     for failure in plan.failures:
         console.fail(failure)
     failed = len(plan.failures)
@@ -127,9 +132,9 @@ def _run_batch(
             progress("restoring", done, len(plan.jobs))
     failed = len(plan.failures) + len(plan.jobs) - restored
     doubts = f" ({warned} with warnings)" if warned else ""
-    seconds = time.monotonic() - start
+    seconds, others = time.monotonic() - start, f", {plan.left_out} left out" if plan.left_out else ""
     console.say(
-        f"{restored} restored{doubts}, {len(plan.skipped)} skipped, {failed} failed in {seconds:.1f} s"
+        f"{restored} restored{doubts}, {len(plan.skipped)} skipped, {failed} failed{others} in {seconds:.1f} s"
     )
     return failed
 

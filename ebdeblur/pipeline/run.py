@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ebdeblur.errors import InputError
 from ebdeblur.estimate.task import Estimate
 from ebdeblur.model.blurs import Auto, NoBlur
+from ebdeblur.model.limits import refuse_absurd
 from ebdeblur.model.model import Model
 from ebdeblur.pipeline.estimator import ModelEstimator
 from ebdeblur.pipeline.guard import fallback_warning
@@ -91,10 +91,9 @@ class Run:
             return [Estimate(replace(m, blur=NoBlur()) if isinstance(m.blur, Auto) else m) for m in models]
         full = arranged(self._source.array, self._source.axes).shape[-3:-1]
         self._journal.note(*(verdict.note for verdict in group.verdicts if verdict.note))
+        for model in models:
+            refuse_absurd(model, group.scale, max(full))
         blur = models[0].blur
-        if not blur.free and blur.size() > 4 * max(full) + 64:
-            raise InputError(f"the blur is {blur.size()} pixels wide, and the picture only {max(full)}")
-
         if not blur.free and (doubt := too_wide(blur.kernel(), full)):
             self._journal.warn(doubt)
 

@@ -83,7 +83,8 @@ class Group:
             samples = to_linear(samples, self.white)
         samples -= self.offset[:, None, None].astype(samples.dtype)
         samples *= self.scale
-        values = samples.astype(np.float32, copy=False)
+        with np.errstate(over="ignore"):  # a no-data value may be the least float64; its weight is 0
+            values = samples.astype(np.float32, copy=False)
         weight = product(
             replace(v, weight=np.moveaxis(self._cut(v.weight[plane], region), -1, 0)) for v in self.verdicts
         )
