@@ -1,0 +1,1 @@
+"""The napari plug-in. It uses the public API alone, and only `form` and `widget` import napari or Qt."""
