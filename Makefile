@@ -8,7 +8,7 @@ OLDEST_VENV ?= build/oldest
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help demo test test-oldest lint format man bench bench-quality dist clean
+.PHONY: help demo test test-browser test-napari test-oldest lint format man bench bench-quality dist clean
 
 help: ## list the targets
 	@awk 'match($$0, /^[A-Za-z0-9_.%\/ -]+:.*## /) { name = $$0; sub(/:.*/, "", name); \
@@ -30,6 +30,12 @@ demo: $(READY) ## restore a sample picture into demo/
 
 test: $(READY)-dev ## run the tests; ARGS go to pytest
 	$(PYTHON) -m pytest $(ARGS)
+
+test-browser: $(READY)-dev $(READY)-browser ## test the HTML page in the chromium on the PATH
+	$(PYTHON) -m pytest -m browser tests/plots $(ARGS)
+
+test-napari: $(READY)-dev $(READY)-napari ## test the plug-in in napari, under Xvfb if that is installed
+	$(if $(shell command -v xvfb-run),xvfb-run --auto-servernum) $(PYTHON) -m pytest -m napari tests/napari $(ARGS)
 
 test-oldest: ## run the tests on the oldest Python and dependencies that setup.cfg admits
 	$(OLDEST_PYTHON) -m venv $(OLDEST_VENV)
