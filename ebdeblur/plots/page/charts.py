@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ebdeblur.plots.page.markup import image_url, tag
+from ebdeblur.plots.page.views import reduced
 from ebdeblur.trace import Trace
 
 _KERNEL_SIDE = 220  # px on the page
@@ -39,6 +40,7 @@ def kernel_figures(kernel: np.ndarray, blur: Mapping[str, Any], aspect: float) -
 
 
 def _kernel_figure(light: np.ndarray, caption: str, aspect: float = 1.0) -> Element:
+    light = reduced(light[..., None], max(max(light.shape) // _KERNEL_SIDE, 1))[..., 0]
     heights = np.sqrt(np.maximum(light / light.max(), 0)) * (len(_RAMP) - 1)
     colours = np.stack([np.interp(heights, np.arange(len(_RAMP)), ramp) for ramp in _RAMP.T], axis=-1)
     height, width = light.shape[0] * aspect, light.shape[1]
