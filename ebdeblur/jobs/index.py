@@ -13,6 +13,7 @@ from ebdeblur.jobs.job import files_of
 from ebdeblur.jobs.plan import Plan
 from ebdeblur.plots.page.index_page import Entry, is_index, thumbnail_in, write_index
 from ebdeblur.plots.page.viewer import thumbnail
+from ebdeblur.plots.page.views import Side
 
 
 def write_batch_index(plan: Plan, outcomes: Sequence[Outcome], replace: bool, max_pixels: int) -> str:
@@ -69,4 +70,4 @@ def entry_of(report: Mapping[str, Any], stored: Path, max_pixels: int) -> Entry:
         picture = files.read_picture(paths["output"], max_pixels)
     except (InputError, KeyError):
         return Entry(report, None, None)
-    return Entry(report, thumbnail(picture, picture.pixels, report), paths["output"])
+    return Entry(report, thumbnail(picture, Side(picture.pixels, picture.axes), report), paths["output"])

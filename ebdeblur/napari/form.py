@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, LineEdit, SpinBox
+from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, LineEdit, SpinBox
 from napari.layers import Image
 
 from ebdeblur import UsageError
@@ -30,7 +30,8 @@ class Form(Container):
         self.axes = LineEdit(
             label="Axes", tooltip="A letter for each axis: Z depth, C channels, T time, S RGB"
         )
-        self.volume = CheckBox(text="Restore as a volume", tooltip="Otherwise each plane is restored alone")
+        self.planes = Label(value="Each plane is restored alone. For a volume, choose optics or a 3-D PSF.")
+        self.planes.native.setWordWrap(True)
         self.voxel = LineEdit(label="Voxel (µm)", tooltip="z, y, x. It comes from the layer's scale")
         self.blur = ComboBox(
             label="Blur", choices=[_AUTOMATIC, _PSF_LAYER, *_MICROSCOPES, _ANY_SHAPE, _WRITTEN]
@@ -52,8 +53,18 @@ class Form(Container):
         self.prior = ComboBox(
             label="Prior", choices=[_AUTOMATIC, "tv", "tgv", "hessian", "wavelet", "sparse", "stars"]
         )
-        picture = [self.image, self.axes, self.volume, self.voxel]
-        blur = [self.blur, self.psf, self.spec, self.na, self.medium, self.wavelength, self.pinhole]
+        picture = [self.image, self.axes]
+        blur = [
+            self.blur,
+            self.planes,
+            self.psf,
+            self.spec,
+            self.voxel,
+            self.na,
+            self.medium,
+            self.wavelength,
+            self.pinhole,
+        ]
         super().__init__()
         self.extend([*picture, *blur, self.noise, self.prior])  # unlike `widgets=`, this lines the labels up
         self.margins = (0, 0, 0, 0)
@@ -61,51 +72,48 @@ class Form(Container):
         self._followed: Any = None
         self.image.changed.connect(self._follow_layer)
         self.axes.changed.connect(self._read_scale)
-        for choice in (self.blur, self.psf):
-            choice.changed.connect(self._follow_blur)
-        self.volume.changed.connect(self._show_what_applies)
+        for choice in (self.blur, self.psf, self.spec):
+            choice.changed.connect(self._show_what_applies)
         self._follow_layer()
+        self._show_what_applies()
 
     def session(self) -> Session:
         """Whatever was left automatic is not passed on."""
-        layer, axes, blur = self.image.value, self._letters, self.blur.value
+        layer, blur = self.image.value, self.blur.value
         if layer is None:
             raise UsageError("open an image first")
         chosen = {"noise": self.noise.value, "prior": self.prior.value}
         keywords: dict[str, Any] = {name: value for name, value in chosen.items() if value != _AUTOMATIC}
         if self._is_volume:
-            keywords["volume"] = True
-        if self._needs_voxel and (sides := parsed_sides(self.voxel.value)):
-            keywords["voxel"] = sides
-        if blur == _PSF_LAYER:
-            keywords["psf"] = self._psf_data(layer)
-        elif blur == _ANY_SHAPE:
-            keywords["blur"] = "free"
-        elif blur == _WRITTEN:
-            keywords["blur"] = self.spec.value
-        elif blur in _MICROSCOPES:
-            if "voxel" not in keywords:
+            if "Z" not in self._letters:
+                raise UsageError("this blur is for a z-stack, and the image has no Z among its axes")
+            keywords |= {"volume": True, "voxel": parsed_sides(self.voxel.value)}
+            if blur != _PSF_LAYER and keywords["voxel"] is None:
                 raise UsageError("the optics need the voxel's size: type it in, or set the layer's scale")
+        if blur == _PSF_LAYER:
+            keywords |= self._psf_keywords(layer)
+        elif blur in _MICROSCOPES:
             optics = f"na={self.na.value:g},index={self.medium.value:g},wavelength={self.wavelength.value}"
             pinhole = f",pinhole={self.pinhole.value:g}" * (_MICROSCOPES[blur] == "confocal")
             keywords["blur"] = f"{_MICROSCOPES[blur]}:{optics}{pinhole}"
-        return Session(data_of(layer), axes, keywords)
+        elif blur != _AUTOMATIC:
+            keywords["blur"] = "free" if blur == _ANY_SHAPE else self.spec.value
+        return Session(data_of(layer), self._letters, keywords)
 
-    def _psf_data(self, layer: Any) -> Any:
+    def _psf_keywords(self, layer: Any) -> dict[str, Any]:
         psf = self.psf.value
         if psf is None or psf is layer:
             raise UsageError("choose a PSF layer other than the image")
-        if psf.rgb:
-            raise UsageError("the PSF layer is RGB; give a grey one")
-        ours, theirs = sides_of(layer, self._letters), sides_of(psf, guessed_axes(psf))
-        if ours and theirs:
-            shared = min(len(ours), len(theirs))
-            if not np.allclose(ours[-shared:], theirs[-shared:], rtol=_SAME_SIZE, atol=0):
-                sizes = (_written(theirs), _written(ours))
-                raise UsageError(
-                    "the PSF's scale is {} µm and the image's {}; resample the PSF".format(*sizes)
-                )
-        return data_of(psf)
+        axes = guessed_axes(psf)
+        if axes not in ("YX", "CYX", "ZYX", "CZYX"):
+            raise UsageError(f"the PSF layer's axes read as {axes}; give YX or ZYX, with any channels first")
+        ours, theirs = sides_of(layer, self._letters), sides_of(psf, axes)
+        if self._is_volume:  # its PSF is resampled if need be
+            return {"psf": data_of(psf), "psf_voxel": theirs}
+        if ours and theirs and not np.allclose(ours[-2:], theirs, rtol=_SAME_SIZE, atol=0):
+            sizes = (_written(theirs), _written(ours[-2:]))
+            raise UsageError("the PSF's pixels are {} µm and the image's {}; resample the PSF".format(*sizes))
+        return {"psf": data_of(psf)}
 
     @property
     def _letters(self) -> str:
@@ -113,11 +121,10 @@ class Form(Container):
 
     @property
     def _is_volume(self) -> bool:
-        return self.volume.value and "Z" in self._letters
-
-    @property
-    def _needs_voxel(self) -> bool:
-        return self._is_volume or self.blur.value in _MICROSCOPES
+        blur, psf = self.blur.value, self.psf.value
+        if blur == _WRITTEN:
+            return self.spec.value.strip().lower().startswith(tuple(_MICROSCOPES.values()))
+        return blur in _MICROSCOPES or (blur == _PSF_LAYER and psf is not None and "Z" in guessed_axes(psf))
 
     def _follow_layer(self) -> None:
         layer = self.image.value
@@ -130,27 +137,17 @@ class Form(Container):
             self._followed = layer
             self.axes.value = "" if layer is None else guessed_axes(layer)
             self._read_scale()
-            self.volume.value = False
-        self._follow_blur()
 
     def _read_scale(self, _: Any = None) -> None:
         layer = self.image.value
         self.voxel.value = "" if layer is None else _written(sides_of(layer, self._letters) or ())
         self._show_what_applies()
 
-    def _follow_blur(self) -> None:
-        psf = self.psf.value if self.blur.value == _PSF_LAYER else None
-        if psf is not None:
-            self.volume.value = "Z" in guessed_axes(psf)
-        elif self.blur.value in _MICROSCOPES:
-            self.volume.value = True
-        self._show_what_applies()
-
     def _show_what_applies(self) -> None:
         blur, layer = self.blur.value, self.image.value
         self.axes.visible = layer is not None and layer.ndim > 2
-        self.volume.visible = "Z" in self._letters
-        self.voxel.visible = self._needs_voxel
+        self.voxel.visible = self._is_volume
+        self.planes.visible = "Z" in self._letters and not self._is_volume
         self.psf.visible, self.spec.visible = blur == _PSF_LAYER, blur == _WRITTEN
         self.na.visible = self.medium.visible = self.wavelength.visible = blur in _MICROSCOPES
         self.pinhole.visible = _MICROSCOPES.get(blur) == "confocal"

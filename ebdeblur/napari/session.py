@@ -13,7 +13,7 @@ Progress = Callable[[str, int, int | None], None]
 _PREVIEW_SIDE = 256
 _PREVIEW_BLOCK = {"Z": 24, "Y": 80, "X": 80}  # of a volume
 _LEEWAY, _WIDEST_MARGIN = 8, 64  # px solved beyond what is shown: past the kernel's reach, and at most
-_MODEL = ("blur", "psf", "noise", "prior", "params")  # what an estimate's report stands in for
+_MODEL = ("blur", "psf", "psf_voxel", "noise", "prior", "params")  # what an estimate's report stands in for
 
 
 @dataclass(frozen=True)

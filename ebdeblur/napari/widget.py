@@ -166,7 +166,7 @@ class RestoreWidget(Container):
         """It takes the place of any preview."""
         for layer in self._preview_layers():
             self._viewer.layers.remove(layer)
-        if metadata["ebdeblur"]["settings"].get("volume"):  # light gathered from other planes is far brighter
+        if "volume" in metadata["ebdeblur"]:  # light gathered from other planes is far brighter
             looks = {**looks, "contrast_limits": range_of(image)}
         self._viewer.add_image(image, name=name, metadata=metadata, **looks)
 

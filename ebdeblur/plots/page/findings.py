@@ -36,6 +36,7 @@ _SOURCES = {
     "params": "an earlier report",
     "spectrum": "the picture's spectrum",
     "sapg": "marginal likelihood (SAPG)",
+    "held-out": "how well it predicts held-out pixels",
     "default": "nothing: a default",
 }
 # For warnings that do not end in their own remedy, by a phrase in them.
@@ -58,12 +59,13 @@ SYMPTOMS = (
 def findings(report: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """Topics and their sentences. A family without words of its own is given by its name."""
     blur, noise, prior = (part_of(report, part) for part in PARTS)
-    summary = str(report.get("summary", ""))
-    if summary == "nothing estimated":
+    if str(report.get("summary")).endswith("nothing estimated"):
         yield "Outcome", "Nothing could be estimated."
         return
+    if "volume" in report:
+        yield "Volume", "Restored in three dimensions."
     if blur:
-        name, size = written(blur.get("origin") or blur.get("family")), summary.partition("; ")[0]
+        name, size = written(blur.get("origin") or blur.get("family")), blur_in_words(report)
         size = f"{size[:1].upper()}{size[1:]}." if size and name != "none" else ""
         yield "Blur", f"{size} {_BLURS.get(name, '')}".strip() or name
     if noise:
@@ -78,6 +80,11 @@ def findings(report: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Strength", f"{written(strength)}: {effect} than the estimates below would give."
     if (quality := part_of(report, "quality")).get("gain") is not None:
         yield "Against the truth", f"PSNR {quality['psnr']:.2f} dB, a change of {quality['gain']:+.2f} dB."
+
+
+def blur_in_words(report: Mapping[str, Any]) -> str:
+    """The summary starts with it."""
+    return str(report.get("summary", "")).removeprefix("volume; ").partition("; ")[0]
 
 
 def parameters(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:

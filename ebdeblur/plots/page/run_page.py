@@ -10,9 +10,10 @@ import numpy as np
 from ebdeblur.files import Picture
 from ebdeblur.plots.page.charts import kernel_figures, trace_figures
 from ebdeblur.plots.page.commands import commands
-from ebdeblur.plots.page.findings import SYMPTOMS, findings, parameters, part_of, remedy
+from ebdeblur.plots.page.findings import SYMPTOMS, blur_in_words, findings, parameters, part_of, remedy
 from ebdeblur.plots.page.markup import tag, write_document
 from ebdeblur.plots.page.viewer import thumbnail, viewer_data, viewer_section
+from ebdeblur.plots.page.views import Side
 from ebdeblur.trace import Trace
 
 
@@ -23,20 +24,22 @@ def write_page(
     kernel: np.ndarray | None,
     before: Picture | None,
     after: np.ndarray | None,
+    dtype: Any = None,
 ) -> None:
-    """Show whichever parts are given. `after` has the axes of `before`."""
+    """Show whichever parts are given. `after` has the axes of `before`, and is shown as `dtype` would hold it."""
     data = icon = None
     if before is not None:
-        after = after if after is not None and after.shape == before.pixels.shape else None
-        data = viewer_data(before, after, report)
-        icon = thumbnail(before, before.pixels if after is None else after, report)
+        sides = [Side(before.pixels, before.axes)]
+        if after is not None and after.shape == before.pixels.shape:
+            sides.append(Side(after, before.axes, dtype))
+        data, icon = viewer_data(before, sides, report), thumbnail(before, sides[-1], report)
     name, warnings = str(report.get("input", "ebdeblur")), list(map(str, report.get("warnings", ())))
     channels = list(map(str, report.get("channels", ())))
     alert = tag("a.warning", f"{len(warnings)} warning{'s' * (len(warnings) > 1)}", href="#warnings")
     kernels = []
     if kernel is not None and kernel.size > 1:
         kernels = kernel_figures(kernel, part_of(report, "blur"), data["aspect"] if data else 1)
-    several = " of the first channel" * (" / " in str(report.get("summary")).split(";")[0])
+    several = " of the first channel" * (" / " in blur_in_words(report))
     notes = [tag("li", str(note)) for note in report.get("notes", ())]
     lines = [tag("div", tag("p", purpose), tag("pre", line)) for purpose, line in commands(report)]
     main = tag(

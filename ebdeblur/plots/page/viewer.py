@@ -9,9 +9,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ebdeblur.files import Picture
+from ebdeblur.plots.page.findings import part_of
 from ebdeblur.plots.page.levels import Coding, Levels, first_stretch, packed, stretched
 from ebdeblur.plots.page.markup import image_url, tag
-from ebdeblur.plots.page.views import View, overview_and_crops, reduced
+from ebdeblur.plots.page.views import Side, View, overview_and_crops
 
 ROOM = 17_000_000  # characters for the pixels, which leaves the page under 20 MB
 _BEST_PACKING = 0.5  # characters for each byte; a picture that would need better is not tried whole
@@ -29,17 +30,16 @@ _KEYS = (
 _STACK_KEYS = (("[ ]", "step through the planes"), ("C", "next channel"), ("X", "xy or xz"))
 
 
-def viewer_data(before: Picture, after: np.ndarray | None, report: Mapping[str, Any]) -> dict[str, Any]:
-    """`after` has the shape of `before`."""
-    sides = [_with_samples(side, before) for side in (before.pixels, after) if side is not None]
+def viewer_data(before: Picture, sides: list[Side], report: Mapping[str, Any]) -> dict[str, Any]:
+    """`sides` are the picture's pixels, and its restoration if there is one."""
     letters = before.axes.partition("Y")[0]
     others = [axis for axis, letter in enumerate(letters) if letter != "C" and sides[0].shape[axis] > 1]
     depth = next((axis for axis in others if letters[axis] == "Z"), others[-1] if others else None)
     channel = letters.index("C") if "C" in letters else None
 
-    depth_in_bytes = sum(min(side.itemsize, 2) for side in sides)
+    depth_in_bytes = sum(min(side.dtype.itemsize, 2) for side in sides)
     room = int(ROOM / _USUAL_PACKING / depth_in_bytes)
-    whole = sides[0].size * depth_in_bytes * _BEST_PACKING < ROOM
+    whole = math.prod(sides[0].shape) * depth_in_bytes * _BEST_PACKING < ROOM
     while True:
         views = [View.whole(sides[0].shape)] if whole else overview_and_crops(sides[-1], letters, depth, room)
         data = _encoded(views, sides, channel, _is_starry(before, report))
@@ -47,42 +47,34 @@ def viewer_data(before: Picture, after: np.ndarray | None, report: Mapping[str, 
         if size <= ROOM:
             break
         room, whole = room if whole else int(room * min(0.95 * ROOM / size, 0.9)), False
-    voxel = _voxel(before, report)
+    voxel = part_of(report, "volume").get("voxel") or before.voxel
+    in_space = depth is not None and (letters[depth] != "T" or "volume" in report)
     return {
         **data,
         "shape": sides[0].shape,
         "letters": letters,
         "depth": depth,
         "channel": channel,
-        "aspect": voxel[0] / voxel[2] if voxel and depth is not None and letters[depth] != "T" else 1,
+        "aspect": voxel[0] / voxel[2] if voxel and in_space else 1,
     }
 
 
-def thumbnail(picture: Picture, pixels: np.ndarray, report: Mapping[str, Any]) -> str:
-    """The middle plane of `pixels`, which are like the picture's, as a data URL."""
-    plane = _with_samples(pixels, picture)
-    plane = plane[tuple((length - 1) // 2 for length in plane.shape[:-3])]
-    small = reduced(plane, math.ceil(max(plane.shape[:2]) / _THUMBNAIL_SIDE))
-    stretch = first_stretch([Levels.of(small)], pixels.dtype == np.uint8, _is_starry(picture, report))
+def thumbnail(picture: Picture, side: Side, report: Mapping[str, Any]) -> str:
+    """The side's middle plane, as a data URL."""
+    *stack, height, width, _ = side.shape
+    factor = math.ceil(max(height, width) / _THUMBNAIL_SIDE)
+    small = side.plane([length // 2 for length in stack], range(height), range(width), factor)
+    stretch = first_stretch([Levels.of(small)], side.dtype == np.uint8, _is_starry(picture, report))
     return image_url(np.broadcast_to(stretched(small, stretch), (*small.shape[:2], 3)), "jpeg")
 
 
-def _with_samples(pixels: np.ndarray, like: Picture) -> np.ndarray:
-    return pixels if like.axes.endswith("S") else pixels[..., None]
-
-
 def _is_starry(picture: Picture, report: Mapping[str, Any]) -> bool:
-    prior = report.get("prior")
-    points = isinstance(prior, Mapping) and prior.get("family") in _POINT_PRIORS
+    points = part_of(report, "prior").get("family") in _POINT_PRIORS
     # An 8-bit picture of the sky has been stretched already.
     return (points or picture.format == "fits") and picture.pixels.dtype != np.uint8
 
 
-def _voxel(picture: Picture, report: Mapping[str, Any]) -> Any:
-    return report.get("settings", {}).get("voxel") or picture.voxel
-
-
-def _encoded(views: list[View], sides: list[np.ndarray], channel: int | None, starry: bool) -> dict[str, Any]:
+def _encoded(views: list[View], sides: list[Side], channel: int | None, starry: bool) -> dict[str, Any]:
     """The codes of a view lie as (channels, the other stack axes..., samples, rows, columns)."""
     parts = [[np.moveaxis(view.cut(side), -1, -3) for side in sides] for view in views]
     parts = [[p[None] if channel is None else np.moveaxis(p, channel, 0) for p in pair] for pair in parts]

@@ -4,9 +4,12 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter
+
+from ebdeblur.files.pictures.depth import cast
 
 _CROPS, _STACK_CROPS = 3, 2
 _OVERVIEW_SHARE = 0.4  # of the room
@@ -15,9 +18,29 @@ _CROP_SIDES = (96, 768)
 _TIME_POINTS = 4  # that are worth smaller planes; all of the depth is, or there would be no xz view
 
 
+class Side:
+    """Before or after, as (stack..., rows, columns, samples). It is read a plane at a time, so it may be on disk.
+
+    With a `dtype`, its values are those that a file of that type would hold.
+    """
+
+    def __init__(self, pixels: Any, axes: str, dtype: Any = None) -> None:
+        self._pixels = pixels
+        self.shape = tuple(pixels.shape) if axes.endswith("S") else (*pixels.shape, 1)
+        self.dtype = np.dtype(dtype or pixels.dtype)
+
+    def plane(self, at: Sequence[int], rows: range, columns: range, factor: int) -> np.ndarray:
+        part = self._pixels[(*at, slice(rows.start, rows.stop), slice(columns.start, columns.stop))]
+        part, _ = cast(np.reshape(part, (len(rows), len(columns), -1)), self.dtype)
+        if factor == 1:
+            return part
+        means = reduced(part, factor)
+        return means if self.dtype.kind == "f" else np.rint(means).astype(self.dtype)
+
+
 @dataclass(frozen=True)
 class View:
-    """A part of an array of (stack..., rows, columns, samples), averaged over blocks of `factor` pixels."""
+    """A part of a side, averaged over blocks of `factor` pixels."""
 
     name: str
     planes: tuple[range, ...]  # those kept along each stack axis
@@ -29,13 +52,11 @@ class View:
     def whole(cls, shape: Sequence[int]) -> "View":
         return cls("Whole", tuple(map(range, shape[:-3])), range(shape[-3]), range(shape[-2]))
 
-    def cut(self, array: np.ndarray) -> np.ndarray:
-        part = array[tuple(slice(r.start, r.stop, r.step) for r in (*self.planes, self.rows, self.columns))]
-        if self.factor == 1:
-            return part
-        means = np.array([reduced(part[plane], self.factor) for plane in np.ndindex(part.shape[:-3])])
-        means = means.reshape(*part.shape[:-3], *means.shape[1:])
-        return means if array.dtype.kind == "f" else np.rint(means).astype(array.dtype)
+    def cut(self, side: Side) -> np.ndarray:
+        planes = [
+            side.plane(at, self.rows, self.columns, self.factor) for at in itertools.product(*self.planes)
+        ]
+        return np.reshape(planes, (*map(len, self.planes), *planes[0].shape))
 
 
 def reduced(plane: np.ndarray, factor: int) -> np.ndarray:
@@ -50,9 +71,9 @@ def reduced(plane: np.ndarray, factor: int) -> np.ndarray:
     return np.array(lines)
 
 
-def overview_and_crops(array: np.ndarray, letters: str, depth: int | None, room: int) -> list[View]:
+def overview_and_crops(picture: Side, letters: str, depth: int | None, room: int) -> list[View]:
     """Views of about `room` values in all. `letters` name the stack axes, and `depth` is the number of z."""
-    *stack, height, width, samples = array.shape
+    *stack, height, width, samples = picture.shape
     pixels, longest = room / samples, max(height, width)
 
     def kept(plane_pixels: float, allowed: float) -> list[int]:
@@ -88,7 +109,7 @@ def overview_and_crops(array: np.ndarray, letters: str, depth: int | None, room:
         range((length - count) // 2, (length + count) // 2) if axis == depth else _spread(length, count)
         for axis, (length, count) in enumerate(zip(stack, kept(math.prod(size), share), strict=True))
     )
-    corners = _liveliest(overview.cut(array), factor, size, (height, width))
+    corners = _liveliest(overview.cut(picture), factor, size, (height, width))
     return [overview] + [
         View(f"Crop {number}", planes, range(top, top + size[0]), range(left, left + size[1]))
         for number, (top, left) in enumerate(itertools.islice(corners, crops), 1)

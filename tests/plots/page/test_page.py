@@ -21,7 +21,7 @@ from ebdeblur.files import Picture
 from ebdeblur.plots.page import viewer
 from ebdeblur.plots.page.commands import commands
 from ebdeblur.plots.page.run_page import write_page
-from ebdeblur.plots.page.views import overview_and_crops, reduced
+from ebdeblur.plots.page.views import Side, overview_and_crops, reduced
 
 
 def text_of(name):
@@ -156,14 +156,14 @@ def test_noise_that_cannot_be_packed_stays_within_the_room_with_exact_crops(monk
 def test_a_crop_finds_the_detail():
     picture = np.zeros((900, 1200, 1), np.uint8)
     picture[700:760, 100:160] = 255 * np.eye(60)[..., None]
-    crop = overview_and_crops(picture, "", None, 200_000)[1]
-    assert crop.cut(picture).sum() == picture.sum()
+    crop = overview_and_crops(side := Side(picture, "YXS"), "", None, 200_000)[1]
+    assert crop.cut(side).sum() == picture.sum()
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.tuples(*[st.integers(1, most) for most in (3000, 40, 5, 500, 500)]))
 def test_any_stack_is_cut_to_its_room_and_keeps_its_channels(shape):
-    views = overview_and_crops(np.broadcast_to(np.uint8(0), (*shape, 1)), "TZC", 1, room := 700_000)
+    views = overview_and_crops(Side(np.broadcast_to(np.uint8(0), shape), "TZCYX"), "TZC", 1, room := 700_000)
     sizes = [
         np.prod([*map(len, v.planes), -(-len(v.rows) // v.factor), -(-len(v.columns) // v.factor)])
         for v in views
@@ -171,6 +171,21 @@ def test_any_stack_is_cut_to_its_room_and_keeps_its_channels(shape):
     assert 0 < sum(sizes) <= 1.02 * room
     assert all(len(view.planes[2]) == shape[2] for view in views[1:])
     assert all(view.planes[1].step == 1 for view in views[1:])
+
+
+def test_a_stack_on_disk_is_read_by_planes_and_shown_as_its_file_holds_it():
+    class OnDisk:
+        shape, dtype = (3, 8, 9), np.dtype(np.float32)
+
+        def __getitem__(self, key):
+            assert isinstance(key[0], int)
+            return np.full(self.shape, 200.4 * key[0], np.float32)[key]
+
+    stored = {"volume": {"voxel": [0.4, 0.1, 0.1]}}
+    write_page(Path("p.html"), stored, None, None, Picture(OnDisk(), "ZYX"), OnDisk(), "uint8")
+    data = data_in("p.html")
+    assert data["aspect"] == 4
+    np.testing.assert_allclose(values_in(data, 0, 1)[:, 0, 0, 0], [0, 200, 255], atol=0.02)
 
 
 def test_blocks_average_what_is_known():
