@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 import ebdeblur
+from ebdeblur.napari.sketch import sketched
 
 Progress = Callable[[str, int, int | None], None]
 _PREVIEW_SIDE = 256
-_PREVIEW_BLOCK = {"Z": 24, "Y": 80, "X": 80}  # of a volume
+_PREVIEW_BLOCK = {"Z": 16, "Y": 80, "X": 80}  # of a volume
 _LEEWAY, _WIDEST_MARGIN = 8, 64  # px solved beyond what is shown: past the kernel's reach, and at most
 _MODEL = ("blur", "psf", "psf_voxel", "noise", "prior", "params")  # what an estimate's report stands in for
 
@@ -34,6 +35,10 @@ class Session:
         self.data, self._axes, self._keywords = data, axes, dict(keywords)
         self._estimate: Any = None
 
+    @property
+    def is_volume(self) -> bool:
+        return bool(self._keywords.get("volume"))
+
     def is_like(self, other: "Session") -> bool:
         """Whether its estimate serves the other too."""
         ours, theirs = (
@@ -42,21 +47,20 @@ class Session:
         return ours == theirs and self._axes == other._axes
 
     def preview(self, centre: Sequence[float], strength: float, progress: Progress) -> Restoration:
-        """The part around `centre`, under the model of the whole picture, so that the full run will look the same."""
+        """The part around `centre`. A plane has the whole picture's model, so that the full run will look the same."""
+        sides = _PREVIEW_BLOCK if self.is_volume else dict.fromkeys("YX", _PREVIEW_SIDE)
         if self._estimate is None:
-            # A lazy series may not fit in memory, so the time point in view speaks for it.
-            in_memory = isinstance(self.data, np.ndarray)
-            known = (
-                self.data if in_memory else self.data[self._around(centre, dict.fromkeys("ZYX", math.inf))]
-            )
+            keywords, known = self._read(self._keywords), self.data
+            if self.is_volume:
+                keywords, known = sketched(keywords), known[self._around(centre, sides)]
+            elif not isinstance(known, np.ndarray):  # a lazy series may not fit in memory
+                known = known[self._around(centre, dict.fromkeys("ZYX", math.inf))]
             self._estimate = ebdeblur.estimate_parameters(
-                np.asarray(known), axes=self._axes, progress=progress, **self._read(self._keywords)
+                np.asarray(known), axes=self._axes, progress=progress, **keywords
             )
-        volume = self._keywords.get("volume")
-        sides = _PREVIEW_BLOCK if volume else dict.fromkeys("YX", _PREVIEW_SIDE)
         kernel = self._estimate.kernel
         reach = 0 if kernel is None else max(kernel.shape[-2:]) // 2
-        margin = _LEEWAY if volume else min(reach + _LEEWAY, _WIDEST_MARGIN)
+        margin = 0 if self.is_volume else min(reach + _LEEWAY, _WIDEST_MARGIN)
         shown = self._around(centre, sides)
         solved = self._around(centre, {letter: side + 2 * margin for letter, side in sides.items()})
         y = self._axes.index("Y")
@@ -67,7 +71,7 @@ class Session:
         return Restoration(result.image[inner], result.report, tuple(s.start for s in shown[: y + 2]))
 
     def restore(self, strength: float, progress: Progress) -> Restoration:
-        if self._estimate is not None:
+        if self._estimate is not None and not self.is_volume:  # a volume's was only a sketch
             return self._solved(self.data, self._estimate.report, strength, progress)
         result = ebdeblur.restore(
             np.asarray(self.data),

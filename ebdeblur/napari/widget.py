@@ -149,6 +149,8 @@ class RestoreWidget(Container):
             same[0].data, same[0].metadata = image, metadata
         else:
             self._add(image, f"{source.name} preview", metadata, looks)
+        if "volume" in result.report:
+            self.status.value += "\nA sketch, from the middle of the PSF; Restore all uses the whole of it."
         if strength != self._strength:  # the slider moved meanwhile
             self._follow_strength()
 

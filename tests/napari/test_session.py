@@ -9,6 +9,7 @@ import ebdeblur
 from ebdeblur.napari import session
 from ebdeblur.napari.layers import parsed_sides
 from ebdeblur.napari.session import Session
+from ebdeblur.napari.sketch import sketched
 
 PICTURE = ebdeblur.degrade(camera(), "disk:radius=2", snr=30).image
 KNOWN = {"blur": "disk:radius=2", "threads": 1}
@@ -50,6 +51,18 @@ def test_of_a_lazy_series_only_the_time_point_in_view_is_read():
 
     preview = Session(Lazy(), "TCYX", KNOWN).preview((7, 1, 24, 24), 1, unheard)
     assert preview.image.shape == (1, 2, 32, 32) and preview.corner == (7, 0, 8, 8)
+
+
+def test_a_volumes_sketch_keeps_the_middle_of_its_psf_and_what_the_spec_names():
+    assert (
+        sketched({"blur": "Widefield: na=1.4, planes=5"})["blur"]
+        == "widefield:na=1.4,planes=5,support=49,spherical=0"
+    )
+    assert sketched({"blur": "confocal:na=1.4,depth"})["blur"] == "confocal:na=1.4,depth"
+    psf = np.zeros((2, 40, 100, 100))
+    psf[:, 25, 40, 60] = 1
+    middle = sketched({"psf": psf})["psf"]
+    assert middle.shape == (2, 17, 49, 49) and middle[:, 8, 24, 24].all()
 
 
 def test_a_blur_that_varies_is_previewed_as_it_is_there():
