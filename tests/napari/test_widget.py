@@ -7,8 +7,10 @@ from importlib import resources
 import numpy as np
 import pytest
 from scenes import astronaut, camera, error
+from scipy.ndimage import gaussian_filter
 
 import ebdeblur
+from ebdeblur.settings import Settings
 
 pytestmark = pytest.mark.napari
 BLUR = "disk:radius=2"
@@ -211,3 +213,18 @@ def test_the_optics_and_the_voxel_come_from_the_form_and_the_layer(
         {"axes": "ZCYX", "strength": 1, "volume": True, "voxel": (0.3, 0.065, 0.065), "blur": optics}
     ]
     assert notifications.pop().message == "ebdeblur: enough"
+
+
+@pytest.mark.skipif(not hasattr(Settings, "volume"), reason="needs volumes")
+@pytest.mark.parametrize("blur", ["confocal optics", "PSF layer"])
+def test_a_volume_is_previewed_and_restored(viewer, widget, blur):
+    random, spread, voxel = np.random.default_rng(0), (1.2, 1.3, 1.3), (0.15, 0.06, 0.06)
+    scene, point = 2e4 * (random.random((20, 40, 40)) < 0.002), np.pad([[[1.0]]], 5)
+    data = random.poisson(gaussian_filter(scene, spread) + 2).astype(np.uint16)
+    viewer.add_image(data, name="cells", scale=voxel)
+    choose(widget, blur=blur, psf=viewer.add_image(gaussian_filter(point, spread), scale=voxel))
+    for layer, button, planes in (("cells preview", widget.preview, 16), ("cells restored", widget.run, 20)):
+        press(widget, button)
+        result = viewer.layers[layer]
+        assert result.metadata["ebdeblur"]["volume"]["voxel"] == list(voxel) == list(result.scale)
+        assert result.data.shape == (planes, 40, 40) and result.data.max() > 2 * data.max()

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from scenes import camera
-from scipy.ndimage import laplace
+from scipy.ndimage import gaussian_filter, laplace
 from scipy.signal import fftconvolve
 
 import ebdeblur
+from ebdeblur.settings import Settings
 
 BLUR = "disk:radius=2"
 PICTURE = ebdeblur.degrade(camera(48), BLUR, snr=25).image
@@ -66,6 +67,18 @@ def test_the_sparse_prior_lets_more_of_the_faint_light_through():
         np.median(abs(laplace(ebdeblur.restore(data, params=report, strength=s).image))) for s in (0.5, 1, 2)
     ]
     assert faint[0] < faint[1] / 1.5 and faint[1] < faint[2] / 1.5
+
+
+@pytest.mark.skipif(not hasattr(Settings, "volume"), reason="needs volumes")
+def test_it_reaches_a_volume():
+    data = np.random.default_rng(0).poisson(np.stack([camera(24)] * 8)).astype(float)
+    psf = gaussian_filter(np.pad([[[1.0]]], 3), 1)
+    known = {"volume": True, "psf": psf, "noise": "poisson:gain=1,offset=0,sigma=0", "threads": 1}
+    stronger = ebdeblur.restore(data, prior="hessian:theta=0.02", strength=2, **known)
+    np.testing.assert_array_equal(
+        stronger.image, ebdeblur.restore(data, prior="hessian:theta=0.01", **known).image
+    )
+    assert not any("--strength" in note for note in stronger.report["notes"])
 
 
 def test_params_take_the_estimates_and_not_the_strength():

@@ -36,6 +36,7 @@ _SOURCES = {
     "params": "an earlier report",
     "spectrum": "the picture's spectrum",
     "sapg": "marginal likelihood (SAPG)",
+    "evidence": "marginal likelihood",
     "held-out": "how well it predicts held-out pixels",
     "default": "nothing: a default",
 }
@@ -68,6 +69,9 @@ def findings(report: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         name, size = written(blur.get("origin") or blur.get("family")), blur_in_words(report)
         size = f"{size[:1].upper()}{size[1:]}." if size and name != "none" else ""
         yield "Blur", f"{size} {_BLURS.get(name, '')}".strip() or name
+    told = str(report.get("summary")).split("; ")
+    if stars := [words for words in told if words.startswith("FWHM") or words.endswith("stars redrawn")]:
+        yield "Stars", f"{'; '.join(stars)}."
     if noise:
         name = written(noise.get("family"))
         values = {key: written(noise.get(key)) for key in ("sigma", "scale", "gain")}
