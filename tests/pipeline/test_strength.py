@@ -1,8 +1,9 @@
 """`strength` scales what was estimated, and leaves the estimate alone."""
 
+import imageio.v3 as iio
 import numpy as np
 import pytest
-from scenes import camera
+from scenes import SAMPLES, camera
 from scipy.ndimage import gaussian_filter, laplace
 from scipy.signal import fftconvolve
 
@@ -79,6 +80,16 @@ def test_it_reaches_a_volume():
         stronger.image, ebdeblur.restore(data, prior="hessian:theta=0.01", **known).image
     )
     assert not any("--strength" in note for note in stronger.report["notes"])
+
+
+@pytest.mark.parametrize(
+    ("name", "blur", "strength"),
+    [("camera_defocus", "disk:radius=4", 3), ("hubble_moffat", "moffat", 0.01)],
+)
+def test_the_guard_does_not_undo_what_was_asked_for(name, blur, strength):
+    picture = iio.imread(SAMPLES / f"{name}.png")[:256, 128:384]
+    result = ebdeblur.restore(picture, blur, strength=strength, solver_iterations=80, threads=1)
+    assert "fallbacks" not in result.report
 
 
 def test_params_take_the_estimates_and_not_the_strength():
