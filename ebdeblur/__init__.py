@@ -7,7 +7,7 @@ The names in ``__all__`` are the public API; every submodule is internal. They l
 from importlib import import_module
 from typing import Any
 
-from ebdeblur.errors import DivergedError, EbdeblurError, InputError, UsageError
+from ebdeblur.errors import Cancelled, DivergedError, EbdeblurError, InputError, UsageError
 
 __version__ = "0.1.0"
 
@@ -26,7 +26,7 @@ _HOMES = {
     "variational_bayes": "api.variational_bayes",
 }
 
-__all__ = ["DivergedError", "EbdeblurError", "InputError", "UsageError", *_HOMES]
+__all__ = ["Cancelled", "DivergedError", "EbdeblurError", "InputError", "UsageError", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

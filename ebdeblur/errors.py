@@ -15,3 +15,7 @@ class InputError(EbdeblurError, ValueError):
 
 class DivergedError(EbdeblurError, ArithmeticError):
     """A sampler or solver blew up, so there is no result (exit code 1)."""
+
+
+class Cancelled(EbdeblurError):
+    """For a `progress` callback to raise: the run stops, and its caller gets this exception."""

@@ -51,6 +51,7 @@ class Settings:
     risk: str | None = None  # what SUGAR minimises
     refine: bool | None = None  # on for Poisson noise unless θ is given
     guard: bool = True
+    strength: float = 1.0  # above 1, more detail and more noise than the estimates give
     uncertainty: bool = False
     nonnegative: bool = False
     linear: bool = False

@@ -52,7 +52,7 @@ def compare(array: np.ndarray, truth: np.ndarray, **options: Any) -> Comparison:
     choice of θ differs. With several weights or channels, the curve and the oracle scale all of the best
     method's weights by one factor.
     """
-    for name in ("method", "uncertainty"):
+    for name in ("method", "uncertainty", "strength"):
         if options.pop(name, None):
             raise UsageError(f"compare runs every method for its error alone, so it takes no {flag(name)}")
     prior = parse_prior(options.get("prior", Settings.prior))

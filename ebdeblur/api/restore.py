@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ebdeblur.heartbeat import beating
 from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.pipeline.idle_options import no_effect
 from ebdeblur.pipeline.journal import Journal
@@ -39,7 +40,7 @@ def restore(
     jpeg_tables: the 8×8 quantisation tables of the JPEG that the picture came from.
     lossy: whether another coder, such as WebP's, has compressed it.
     mosaic: the Bayer pattern that its file declares, which is refused.
-    progress: called with a stage's name, the steps done, and their total or None.
+    progress: called with a stage's name, the steps done, and their total or None. Raise `Cancelled` to stop.
 
     >>> result = restore(blurred, blur="disk")  # doctest: +SKIP
     >>> result.image, result.report["blur"]["radius"]  # doctest: +SKIP
@@ -71,9 +72,8 @@ def _run(
     source = Source.of(array, axes, mask, jpeg_tables, saturation, weight, mosaic, lossy)
     if truth is not None:
         truth = checked_truth(truth, source.array)
-    run = Run(source, request, Journal(progress), solve)
-    with serial_blas():
-        result = run.result()
+    with serial_blas(), beating(progress) as report:
+        result = Run(source, request, Journal(report), solve).result()
     if truth is not None and solve:
         result.report["quality"] = quality(truth, source.array, result.image)
     elif truth is not None:

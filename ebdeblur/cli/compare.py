@@ -17,7 +17,7 @@ from ebdeblur.errors import UsageError
     options.OVERWRITE,
     options.JSON,
     options.QUIET,
-    *options.settings(without=("method",)),
+    *options.settings(without=("method", "strength")),
     options.MAX_PIXELS,
     examples={
         "ebdeblur compare soft.png --truth sharp.png --blur disk:radius=4": "Score each choice of theta.",

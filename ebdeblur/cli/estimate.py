@@ -24,7 +24,7 @@ from ebdeblur.settings import Settings
     options.OVERWRITE,
     options.JSON,
     options.QUIET,
-    *options.settings(without=("refine", "tile")),
+    *options.settings(without=("refine", "strength", "tile")),
     options.MAX_PIXELS,
     examples={
         "ebdeblur estimate photo.png": "Say which blur and how much noise the picture has.",

@@ -57,6 +57,7 @@ SETTINGS = [
     ),
     _setting("prior", MODEL, PRIORS),
     _setting("noise", MODEL, NOISES),
+    _setting("strength", MODEL, "2 gives more detail and more noise, 0.5 a smoother picture.", float),
     _setting("boundary", MODEL, "open: the scene goes on past the frame. periodic: it wraps around."),
     _setting("linear", MODEL, "Deblur an sRGB picture in linear light.", bool),
     _setting("nonnegative", MODEL, "Keep the result at or above zero, or a given Poisson offset.", bool),

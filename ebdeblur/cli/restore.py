@@ -16,7 +16,7 @@ from ebdeblur.settings import Settings
 
 if TYPE_CHECKING:
     from ebdeblur.jobs.instructions import Instructions
-    from ebdeblur.jobs.plan import Plan
+    from ebdeblur.jobs.plan import Destination, Plan
 
 
 @command(
@@ -36,6 +36,12 @@ if TYPE_CHECKING:
     ),
     file_option("--truth", section=OUTPUT, help="The sharp picture; adds PSNR and its gain to the report."),
     Option("--plot", section=OUTPUT, is_flag=True, help="Also draw the run, as 'ebdeblur plot' does."),
+    Option(
+        "--html",
+        section=OUTPUT,
+        is_flag=True,
+        help="Also write a before-and-after page; in a batch, an index.",
+    ),
     options.OVERWRITE,
     Option(
         "--skip-existing", section=OUTPUT, is_flag=True, help="Leave out inputs that are already restored."
@@ -68,6 +74,8 @@ if TYPE_CHECKING:
         "NAME.restored.json": "The report: the parameters, the stage that set each, and the warnings.",
         "NAME.restored.trace.csv": "A row for each iteration of each stage.",
         "NAME.restored.trace.png": "With --plot: the traces, the kernel, and the picture before and after.",
+        "NAME.restored.html": "With --html: before and after under a divider, and what was found.",
+        "index.html": "With --html, in a batch: every file's findings, the odd ones first.",
     },
     epilog=options.GRAMMAR,
 )
@@ -102,7 +110,7 @@ def restore(
         console.fail(failure)
     failed = len(plan.failures)
     if plan.batch or scheduler:
-        failed = _run_batch(plan, instructions, jobs or 1, scheduler, console)
+        failed = _run_batch(plan, destination, instructions, jobs or 1, scheduler, console)
     elif plan.skipped:
         console.say(f"{plan.skipped[0].output} exists; skipped")
     elif plan.jobs:
@@ -113,16 +121,23 @@ def restore(
 
 
 def _run_batch(
-    plan: "Plan", instructions: "Instructions", jobs: int, scheduler: str | None, console: Console
+    plan: "Plan",
+    to: "Destination",
+    instructions: "Instructions",
+    jobs: int,
+    scheduler: str | None,
+    console: Console,
 ) -> int:
     """Return how many inputs failed."""
     from ebdeblur.jobs.batch import run_batch
 
     start, restored, warned = time.monotonic(), 0, 0
+    seen = []
     outcomes = run_batch(plan.jobs, instructions, jobs, scheduler, console.note)
     with console.progress("file") as progress, closing(outcomes):
         progress("restoring", 0, len(plan.jobs))
         for done, outcome in enumerate(outcomes, 1):
+            seen.append(outcome)
             if outcome.report is None:
                 console.fail(outcome.error)
             else:
@@ -136,6 +151,10 @@ def _run_batch(
     console.say(
         f"{restored} restored{doubts}, {len(plan.skipped)} skipped, {failed} failed{others} in {seconds:.1f} s"
     )
+    if to.html and plan.batch and (plan.jobs or plan.skipped):
+        from ebdeblur.jobs.index import write_batch_index
+
+        console.say(write_batch_index(plan, seen, to.overwrite or to.skip_existing, instructions.max_pixels))
     return failed
 
 

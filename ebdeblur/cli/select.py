@@ -31,7 +31,7 @@ from ebdeblur.settings import Settings
         help="evidence (the default): the marginal likelihood; higher is better. residual: the papers' rule, "
         "which restores with each candidate; lower is better.",
     ),
-    *options.settings(without=("blur", "psf", "params", "refine")),
+    *options.settings(without=("blur", "psf", "params", "refine", "strength")),
     options.JSON,
     options.QUIET,
     options.MAX_PIXELS,

@@ -1,13 +1,14 @@
 """From the options of a command and a picture's file to the keywords of the Python API."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ebdeblur import files
+from ebdeblur.files.pictures.picture import MAX_PIXELS
 from ebdeblur.pipeline.idle_options import no_effect
 from ebdeblur.scene.trust.declared import spread
 
@@ -22,6 +23,7 @@ class Instructions:
     psf: files.Picture | None = None
     mask: np.ndarray | None = None
     truth: np.ndarray | None = None
+    given: Mapping[str, Any] = field(default_factory=dict)  # the options as they were typed, for the report
 
     @classmethod
     def load(
@@ -35,6 +37,8 @@ class Instructions:
         **keywords: Any,
     ) -> "Instructions":
         """An option that is None was not given."""
+        given = {**keywords, "psf": psf, "params": params, "mask": mask, "truth": truth}
+        given["max_pixels"] = None if max_pixels == MAX_PIXELS else max_pixels
         kernel = files.read_psf(psf, max_pixels) if psf else None
         keywords["psf"] = kernel.pixels if kernel else None
         keywords["params"] = files.read_report(params) if params else None
@@ -45,6 +49,7 @@ class Instructions:
             kernel,
             _dead_pixels(files.read_array(mask, max_pixels)) if mask else None,
             files.read_array(truth, max_pixels).pixels if truth else None,
+            given=given,
         )
 
     def read(self, source: Path, series: int | None = None) -> files.Picture:

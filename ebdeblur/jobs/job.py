@@ -29,6 +29,7 @@ class Job:
     dtype: str | None = None
     folder: Path = Path()  # what relative paths start from; a worker on another machine has to be told
     series: int | None = None  # which of the source's several images, from 0
+    html: bool = False
 
     @property
     def outputs(self) -> dict[str, Path]:
@@ -37,6 +38,7 @@ class Job:
             "report": sidecar(self.output, ".json"),
             "trace": sidecar(self.output, ".trace.csv"),
             "plot": sidecar(self.output, ".trace.png") if self.plot else None,
+            "page": sidecar(self.output, ".html") if self.html else None,
             "uncertainty": self.uncertainty,
             "output": self.output,
         }
@@ -58,6 +60,8 @@ def run_job(job: Job, instructions: Instructions, progress: Progress | None = No
 
     report = instructions.annotated({"output": str(job.output), **result.report}, job.source, picture)
     report |= {"files": relative_files({"input": source, **paths}), **origin}
+    options = {**instructions.given, "dtype": job.dtype, "uncertainty": job.uncertainty}
+    report["options"] = {name: value for name, value in options.items() if value is not None}
     history = f"ebdeblur {__version__} restore: {report['summary']}"
     with landing(list(paths.values())) as staged:
         report["warnings"] += files.write_picture(
@@ -81,6 +85,13 @@ def run_job(job: Job, instructions: Instructions, progress: Progress | None = No
 
             before = replace(picture, pixels=np.asarray(picture.pixels))
             draw_run(staged(paths["plot"]), report, result.trace, result.kernel, before, result.image)
+        if job.html:
+            from ebdeblur.plots.page.run_page import write_page
+
+            dtype = job.dtype or picture.pixels.dtype
+            write_page(
+                staged(paths["page"]), report, result.trace, result.kernel, picture, result.image, dtype
+            )
     return report
 
 

@@ -29,6 +29,7 @@ class Destination:
     dtype: str | None = None
     overwrite: bool = False
     skip_existing: bool = False
+    html: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ def _jobs(source: Path, to: Destination, batch: bool) -> list[Job]:
         if to.uncertainty and batch and not to.output:
             folder = base.parent if to.uncertainty.parent == Path() else to.uncertainty.parent
             uncertainty = folder / f"{base.name}.{to.uncertainty.name}"
-        jobs.append(Job(source, output, uncertainty, to.plot, to.dtype, series=series))
+        jobs.append(Job(source, output, uncertainty, to.plot, to.dtype, series=series, html=to.html))
     return jobs
 
 

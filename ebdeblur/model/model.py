@@ -24,6 +24,7 @@ class Model:
     noise: Noise
     prior: Prior
     floor: float | np.ndarray = -math.inf  # the scene is nowhere below this level, or field on a tile's grid
+    strength: float = 1.0  # already in `prior`; for stages that learn a prior of their own from the picture
 
     def __post_init__(self) -> None:
         if self.blur.rank not in self.prior.RANKS:

@@ -7,6 +7,8 @@ from functools import cached_property, reduce
 import numpy as np
 import scipy.fft
 
+from ebdeblur.heartbeat import beat
+
 Shape = tuple[int, ...]
 
 # SciPy allocates the output of every transform. Once glibc has freed a block this large, it recycles smaller
@@ -39,6 +41,7 @@ class Grid:
         )
 
     def forward(self, field: np.ndarray) -> np.ndarray:
+        beat()  # every long loop passes here
         return scipy.fft.rfftn(field, axes=self._axes, norm="ortho")
 
     def inverse(self, spectrum: np.ndarray, destroy: bool = False) -> np.ndarray:

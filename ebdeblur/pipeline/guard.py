@@ -67,7 +67,7 @@ def _failures(field: np.ndarray, seen: Observation, model: Model) -> list[np.nda
     data, result, misfit = (_statistics(part, rows, columns) for part in (seen.data, field, residual))
     low, high, mean, variance, grain = data
     total = noise.variance(seen.level) * (float(noise.power(grid).mean()) if noise.colour else 1.0)
-    span = float(high.max() - low.min())
+    span = float(high.max() - low.min()) * max(model.strength, 1)
 
     def near(blocks: np.ndarray) -> np.ndarray:
         return ndimage.maximum_filter(blocks, 3)
@@ -89,7 +89,8 @@ def _failures(field: np.ndarray, seen: Observation, model: Model) -> list[np.nda
 
     expected = max(noise.variance(float(mean.max())), total)
     unexplained = misfit[3] + misfit[2] ** 2 > _MISFIT**2 * expected + _MISFIT_SHARE**2 * near(variance)
-    return [wild, noisier, unexplained & (not noise.OUTLIERS)]
+    # More noise is what a strength over 1 asks for, and a looser fit what one under 1 does.
+    return [wild, noisier & (model.strength <= 1), unexplained & (model.strength >= 1 and not noise.OUTLIERS)]
 
 
 @kernel

@@ -7,7 +7,7 @@ from ebdeblur.model.model import Model
 from ebdeblur.settings import Settings, flag
 
 SOLVING = ("solver", "solver_iterations", "solver_tolerance")
-RESTORING = (*SOLVING, "tile", "refine", "uncertainty")
+RESTORING = (*SOLVING, "tile", "refine", "strength", "uncertainty")
 _ESTIMATING = ("method", "window", "iterations", "tolerance")
 _ALWAYS_USED = ("blur", "psf", "prior", "noise", "boundary", "nonnegative", "linear", "params", "threads")
 _REASONS = {

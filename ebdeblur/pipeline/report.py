@@ -31,6 +31,7 @@ def build_report(
     request: Request, channels: list[str], estimates: list[Estimate], journal: Journal, solved: bool
 ) -> dict[str, Any]:
     models = [estimate.model for estimate in estimates]
+    strength = float(request.settings.strength)
     sources = [
         {
             f"{part}.{key.name}": piece.source[key.name]
@@ -44,7 +45,7 @@ def build_report(
         "format": FORMAT,
         "version": __version__,
         "seed": int(request.settings.seed),
-        "summary": _summary(models),
+        "summary": _summary(models) + f"; strength {strength:g}" * (strength != 1),
         "channels": channels,
         **{part: merged([getattr(model, part).describe() for model in models]) for part in PARTS},
         "source": merged(sources),

@@ -16,6 +16,7 @@ from ebdeblur.model.priors import parse_prior
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.pipeline.methods import METHODS, Method
 from ebdeblur.pipeline.stored import stored_parts
+from ebdeblur.pipeline.strength import check_strength
 from ebdeblur.settings import SAPG_ONLY, Settings, flag
 
 _DEFAULTS = Settings()
@@ -49,6 +50,7 @@ class Request:
 
 
 def check(settings: Settings) -> Request:
+    check_strength(settings.strength)
     blurs, notes = ([parse_blur(settings.blur)], []) if settings.psf is None else _measured(settings.psf)
     noise, prior = parse_noise(settings.noise), parse_prior(settings.prior)
     floor = max(noise.values.get("offset", 0.0), 0.0) if settings.nonnegative else -math.inf

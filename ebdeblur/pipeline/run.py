@@ -17,6 +17,7 @@ from ebdeblur.pipeline.idle_options import RESTORING, idle_notes
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.report import build_report, in_file_units
 from ebdeblur.pipeline.request import Request
+from ebdeblur.pipeline.strength import strengthened
 from ebdeblur.pipeline.tiles import Outcome, TileRestorer
 from ebdeblur.scene.group import Group, arranged
 from ebdeblur.scene.source import Source, obstacle
@@ -111,9 +112,8 @@ class Run:
                 for out in (self._image, self._deviation)
             )
             assert image is not None
-            restorer = TileRestorer(
-                group, [e.model for e in estimates], self._request, first, image, deviation, self._journal
-            )
+            models = [strengthened(e.model, self._request.settings.strength) for e in estimates]
+            restorer = TileRestorer(group, models, self._request, first, image, deviation, self._journal)
             self._outcomes.append(restorer.restore(self._request.settings.threads or usable_cores()))
             for verdict in filter(attrgetter("keep"), group.verdicts):
                 kept = verdict.weight == 0

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ebdeblur.heartbeat import stoppable
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation, Patch
 from ebdeblur.pipeline.guard import BLOCK, guarded
@@ -48,18 +49,15 @@ class TileRestorer:
             )
         journal.progress("solve", 0, len(tiles))
         done: list[list[Restored]] = []
-        pool = ThreadPoolExecutor(threads)
-        try:
+        with ThreadPoolExecutor(threads) as pool, stoppable(pool) as each:
             if len(tiles) == 1:  # a spare thread then takes half of each iteration
                 results = iter([self._tile(0, tiles[0], pool if threads > 1 else None)])
             else:
-                results = pool.map(self._tile, range(len(tiles)), tiles)
+                results = each(self._tile, range(len(tiles)), tiles)
             for tile, result in zip(tiles, results, strict=True):
                 self._lay(tile, result)
                 done.append([replace(restored, field=np.empty(0), variance=None) for restored in result])
                 journal.progress("solve", len(done), len(tiles))
-        finally:
-            pool.shutdown(cancel_futures=True)
         for channel, by_tile in enumerate(zip(*done, strict=True)):
             slowest = max((restored.rows for restored in by_tile), key=len)  # it speaks for all
             for row in slowest:

@@ -51,6 +51,7 @@ def refine(seen: Observation, model: Model, pilot: np.ndarray) -> np.ndarray:
         residual, loudness = _residual(seen, model, grid.filter(x, transfer))
         if np.ndim(loudness):
             loudness = _carried(loudness, inverse, grid)
+        strength /= math.sqrt(model.strength)  # the root makes the grain follow --strength as the MAP's does
         noise = _block_covariance(strength * variance * colour * np.abs(inverse) ** 2, grid)
         x = _denoised(x + grid.filter(residual, inverse), x, noise, loudness, start)
         if model.floored:
