@@ -18,6 +18,7 @@ from ebdeblur.model.model import Model
 from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Observation
 from ebdeblur.model.priors.sparse import NU_SPAN
+from ebdeblur.model.priors.stars import StarsAndSky
 from ebdeblur.model.sky import SkyOperator
 from ebdeblur.settings import Settings
 
@@ -90,9 +91,20 @@ def estimate_sparse(task: Task) -> Estimate:
 
 
 def refuse_sparse(model: Model, settings: Settings) -> str | None:
+    """For both priors of points."""
+    prior = f"--prior {model.prior.family}"
     if model.noise.ADDITIVE and not model.noise.GAUSSIAN:
-        return (
-            f"--prior sparse cannot tell a star from an outlier of --noise {model.noise.family}; use --mask"
+        return f"{prior} cannot tell a star from an outlier of --noise {model.noise.family}; use --mask"
+    if isinstance(model.prior, StarsAndSky):
+        unserved = {
+            "--uncertainty": settings.uncertainty,
+            "--refine": settings.refine,
+            "--boundary periodic": settings.boundary == "periodic",
+            f"--solver {settings.solver}": settings.solver != Settings.solver,
+            "--blur none": not model.blur.unknown and model.blur.size() == 1,
+        }
+        return next(
+            (f"{option} cannot be combined with {prior}" for option, on in unserved.items() if on), None
         )
     if settings.nonnegative:
         return "--nonnegative cannot be combined with --prior sparse, whose approximate posterior is Gaussian"

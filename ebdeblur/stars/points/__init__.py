@@ -1,0 +1,1 @@
+"""Stars as points: their light, their fit, and finding them."""

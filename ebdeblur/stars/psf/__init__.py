@@ -1,0 +1,1 @@
+"""The PSF of a frame, from its own stars."""
