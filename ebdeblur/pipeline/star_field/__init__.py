@@ -1,0 +1,1 @@
+"""The run of a star field: whether a picture is one, its restoration by tiles, and its part of the report."""
