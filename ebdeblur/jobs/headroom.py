@@ -29,7 +29,7 @@ def with_headroom(
     dimmed, count = image.copy(), 0
     for rows in strips(image):  # clipping each colour alone would leave a white core in a coloured rim
         excess = np.maximum(np.fmax.reduce(image[rows], axis=-1, keepdims=True) / top, 1)
-        dimmed[rows], count = np.minimum(image[rows] / excess, top), count + np.count_nonzero(excess > 1)
+        dimmed[rows], count = np.minimum(image[rows] / excess, top), count + int(np.sum(excess > 1))
     report["warnings"].append(
         f"{count:,} pixels of stars were dimmed to {top:g}, which keeps their colour but not their flux; "
         "a float32 TIFF or FITS output keeps both"

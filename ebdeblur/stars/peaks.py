@@ -71,5 +71,5 @@ def scatter(values: np.ndarray) -> float:
 
 def binned(values: np.ndarray, factor: int) -> np.ndarray:
     rows, columns = (length // factor * factor for length in values.shape)
-    strips = sum(values[start:rows:factor] for start in range(factor))
-    return sum(np.asarray(strips)[:, start:columns:factor] for start in range(factor)) / np.float32(factor**2)
+    strips = np.add.reduce([values[start:rows:factor] for start in range(factor)])
+    return np.add.reduce([strips[:, start:columns:factor] for start in range(factor)]) / np.float32(factor**2)

@@ -38,7 +38,7 @@ def regions(frame: tuple[int, ...], side: int = SIDE) -> list[Region]:
         spans.append(
             [slice(at, at + size) for at in np.linspace(0, length - size, count).astype(int).tolist()]
         )
-    return list(itertools.product(*spans))
+    return list(itertools.product(spans[0], spans[1]))
 
 
 def windows_of(group: Group, channel: int, side: int = SIDE) -> list[Window]:

@@ -12,8 +12,9 @@ from ebdeblur.model.priors import parse_prior
 from ebdeblur.model.priors.stars import StarsAndSky
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.request import Request, check
-from ebdeblur.scene.group import Group, arranged
+from ebdeblur.scene.group import Group, arranged, working_units
 from ebdeblur.scene.source import Source, obstacle
+from ebdeblur.scene.trust.verdict import product
 from ebdeblur.settings import Settings
 from ebdeblur.stars.recognition import may_be_sky
 from ebdeblur.stars.windows import windows_of
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 _MISMATCH = 1.25  # the ratio of widths from which a given PSF is not that of the stars
 _STEPS_IN_A_SNAPSHOT = 0.002  # eight bits are more often a street at night than the sky, and must show more
-_JPEG = "a JPEG is not linear in the light; start from the frame as it was before any stretch"
+_JPEG = "a JPEG or the like is not linear in the light; start from the frame as it was before any stretch"
 _RINGS = "can draw rings and terraces round stars"
 
 
@@ -37,9 +38,9 @@ def for_star_field(source: Source, request: Request, journal: Journal) -> Reques
     from ebdeblur.stars.psf.candidates import NoStars, Unlike
 
     journal.progress("survey", 0, None)
-    groups = source.groups(replace(model, prior=parse_prior("stars")), request.settings)
+    groups = list(map(_centred, source.groups(replace(model, prior=parse_prior("stars")), request.settings)))
     street = source.array.dtype == np.uint8 and not may_be_sky(_plane(source), _STEPS_IN_A_SNAPSHOT)
-    jpeg = bool(source.jpeg_tables) and not (asked or request.settings.linear)
+    jpeg = bool(source.jpeg_tables or source.lossy) and not (asked or request.settings.linear)
     try:
         stars = [_stars(group) for group in groups]
     except NoStars as failure:
@@ -60,7 +61,10 @@ def star_field(group: Group, request: Request, journal: Journal) -> "StarField |
         return None
     from ebdeblur.pipeline.star_field.restorer import StarField
 
-    return StarField(group, request.settings, journal)
+    model = request.models[0]
+    return StarField(
+        _centred(group) if model.noise.ADDITIVE and not model.floored else group, request.settings, journal
+    )
 
 
 def star_psfs(
@@ -70,8 +74,13 @@ def star_psfs(
     from ebdeblur.stars.psf.measure import psfs_of
 
     source, request = Source.of(array, saturation=saturation, weight=weight), check(Settings(prior="stars"))
-    group = source.groups(request.models[0], request.settings)[0]
+    group = _centred(source.groups(request.models[0], request.settings)[0])
     return [psf.blur for psf in psfs_of(group, _stars(group), None, lambda: None)]
+
+
+def _centred(group: Group) -> Group:
+    """Less its mean, so that single precision resolves the noise on any pedestal."""
+    return replace(group, offset=working_units(group.pixels, product(group.verdicts), group.white)[0])
 
 
 def _plane(source: Source) -> np.ndarray:

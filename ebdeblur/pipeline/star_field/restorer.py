@@ -27,7 +27,7 @@ from ebdeblur.stars.points.profile import Profile
 from ebdeblur.stars.windows import SIDE, windows_of
 
 T = TypeVar("T")
-_ARTEFACTS = "sources too sharp for the PSF (hot pixels, cosmic rays) were filled in"
+_ARTEFACTS = "pixels too sharp for the stars' PSF (hot pixels or columns, cosmic rays) were filled in"
 _CELL = 256  # px
 _SHARED = 0.5  # px beyond its core in which a tile lists stars too, since two fits of one star differ
 
@@ -179,7 +179,8 @@ class StarField:
 
         return [
             Sources(
-                *(each[own(each.places)].shifted(corner) for each in (found.stars, found.others)),
+                found.stars[own(found.stars.places)].shifted(corner),
+                found.others[own(found.others.places)].shifted(corner),
                 found.artefacts[own(found.artefacts)] + corner,
             )
             for found in (find_stars(fitter, tick) for fitter in self._fitters(models, tile))

@@ -19,6 +19,8 @@ _SATURATED_STRETCH = 0.002  # wings alone cannot tell a wider star from a bright
 _WIDEST = 0.6  # the largest stretch, at which a source is 2.5 times the PSF's width
 _LONGEST_MOVE = 0.2  # FWHMs in one step
 _LONGEST_STRETCH = 0.15
+_FLUX_STEPS = (0.7, 1.5)  # down and up, as shares of the flux
+_LEAST_CAUTION = 1e-3
 _OWN = slice(0, 6)
 _PLANE = slice(6, stamps.COLUMNS)
 
@@ -48,10 +50,10 @@ class Equations:
             self._gram = self._gram - taken[self._pairs[:, 0]] @ gram[:, _PLANE, _OWN]
             self._pull = self._pull - np.einsum("nij,nj->ni", taken, pull[:, _PLANE])
 
-    def stepped(self, variety: float) -> Stars:
-        """`variety` is the deviation of the prior on a stretch."""
+    def stepped(self, variety: float, caution: float = _LEAST_CAUTION) -> Stars:
+        """`variety` is the deviation of the prior on a stretch, and `caution` is Marquardt's λ."""
         stars, count = self._stars, len(self._stars)
-        stiffness = self._damping()
+        stiffness = self._damping(caution)
         prior = np.where(stars.core > 0, _SATURATED_STRETCH, variety)[:, None] ** -2.0
         stiffness[:, 3:] += prior
         pull, gram = self._pull.copy(), self._gram.copy()
@@ -66,9 +68,9 @@ class Equations:
         solver = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
         step = (unit * solver.solve(unit * pull.ravel())).reshape(count, 6)
 
-        step[:, 0] = np.maximum(step[:, 0], -0.8 * stars.flux)
-        for part, longest in ((step[:, 1:3], _LONGEST_MOVE * self._fwhm), (step[:, 3:], _LONGEST_STRETCH)):
-            part /= np.maximum(np.abs(part).max(axis=1, keepdims=True) / longest, 1)
+        lengths = np.abs(step) / np.r_[1, [_LONGEST_MOVE * self._fwhm] * 2, [_LONGEST_STRETCH] * 3]
+        lengths[:, 0] /= stars.flux * np.where(step[:, 0] < 0, *_FLUX_STEPS)
+        step /= np.maximum(lengths.max(axis=1, keepdims=True), 1)
         numbers = stars.numbers + step
         numbers[:, 3:] /= np.maximum(np.abs(principal(numbers[:, 3:])).max(axis=1) / _WIDEST, 1)[:, None]
         return replace(stars, numbers=numbers)
@@ -80,7 +82,7 @@ class Equations:
 
     def unconstrained(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each star's stretch as the data alone would have it, its standard error, and that of the flux."""
-        own = self._gram[: len(self._stars)] + self._damping()[..., None] * np.eye(6)
+        own = self._gram[: len(self._stars)] + self._damping(_LEAST_CAUTION)[..., None] * np.eye(6)
         covariance = np.linalg.inv(own)
         stretch = self._stars.numbers[:, 3:] + np.einsum("nij,nj->ni", covariance[:, 3:], self._pull)
         flux_variance = np.linalg.inv(own[:, :3, :3])[:, 0, 0]
@@ -90,12 +92,12 @@ class Equations:
             np.sqrt(np.abs(flux_variance)),
         )
 
-    def _damping(self) -> np.ndarray:
+    def _damping(self, caution: float) -> np.ndarray:
         """It keeps a star that has no pixels, or lies on another, where it is."""
         diagonal = np.abs(np.einsum("nii->ni", self._gram[: len(self._stars)]))
         loose = np.ones_like(diagonal)
         loose[:, 0], loose[:, 1:3] = 1e-4 / (self._stars.flux**2 + 1e-20), (2 / self._fwhm) ** 2
-        return 1e-4 * diagonal + loose
+        return caution * diagonal + loose
 
 
 def principal(stretch: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from ebdeblur.stars.peaks import FWHM_PER_SIGMA, bulge, bulge_of_noise, cutouts,
 from ebdeblur.stars.points.catalogue import NONE, Stars, unrivalled
 from ebdeblur.stars.points.equations import principal
 from ebdeblur.stars.points.fitter import StarFitter
-from ebdeblur.stars.points.shapes import CLEAR, NEVER_A_POINT, Shapes, shapes_of, spikes
+from ebdeblur.stars.points.shapes import CLEAR, NEVER_A_POINT, Shapes, on_filament, shapes_of, spikes
 
 _ROUNDS = 8
 _SETTLED = 0.03  # the share of new stars under which another round is not worth its time
@@ -62,25 +62,25 @@ def find_stars(fitter: StarFitter, tick: Callable[[], None] = lambda: None, roun
         tick()
         new = left.peaks()
         new = new[sources.distance_to(new.places) > _FROM_STAR * fwhm]
-        new = new[sources[shapes.wide].distance_to(new.places) > _FROM_GALAXY * fwhm]
+        new = new[sources[shapes.wide | shapes.blend].distance_to(new.places) > _FROM_GALAXY * fwhm]
         if round_ and not (len(new) or shapes.blend.any()):
             break
         halves = _halves(sources[shapes.blend], shapes.stretch[shapes.blend], fwhm)
         sources, light = fitter.fitted(Stars.joined([sources[~shapes.blend], halves, new]))
         kept = sources.inside(fitter.shape, fwhm) & unrivalled(sources.places, sources.flux, _RESOLVED * fwhm)
         if not kept.all():
-            sources, light = fitter.fitted(sources[kept], 2)
+            sources, light = fitter.fitted(sources[kept])
         if not len(sources):
             return Sources(NONE, NONE, _NO_PIXELS)
         fitter, earlier = fitter.beneath(light), shapes.star.sum()
         left = _Residual(fitter, light)
         sources, shapes = left.judged(sources)
-        if round_ and shapes.star.sum() <= (1 + _SETTLED) * earlier:
+        if round_ and shapes.star.sum() + shapes.blend.sum() <= (1 + _SETTLED) * earlier:
             break
     stars = sources[shapes.star]
     # Unless some stars bear the PSF out, what is sharper than it may be the stars themselves.
     sharp = shapes.sharp & (np.count_nonzero(stars.significance > CLEAR) >= _WITNESSES)
-    return Sources(stars, sources[~shapes.star & ~sharp], _pixels_of(sources[sharp], stars, fitter))
+    return Sources(stars, sources[~shapes.star & ~sharp], _pixels_of(sources[sharp], fitter))
 
 
 class _Residual:
@@ -113,12 +113,15 @@ class _Residual:
         sources = replace(
             sources, significance=sources.flux / flux_error / self._clutter(sources, self._bulge)
         )
-        real = (sources.significance > _TRIAL) | spikes(stretch, error)  # a spike's clutter is its own misfit
+        real = (sources.significance > _TRIAL) | spikes(
+            sources, stretch, error
+        )  # a spike's clutter is its own misfit
         sources, stretch = sources[real], stretch[real]
         # To a star, the knots of a nebula are clutter however well they were fitted.
         knots = fitter.light(sources[principal(stretch)[:, 1] > NEVER_A_POINT])
         clutter = self._clutter(sources, self._bulge + bulge(knots, self._scale)[0])
         faint = sources.flux < _DETECTION * flux_error[real] * clutter
+        faint |= on_filament(sources, self._bulge + bulge(self._light, self._scale)[0], fitter.profile.fwhm)
         return sources, shapes_of(
             sources, stretch, error[real], clutter, faint, fitter.noise.stretch, fitter.profile.fwhm
         )
@@ -149,19 +152,21 @@ def _saturated(fitter: StarFitter) -> Stars:
     ]
 
 
-def _pixels_of(artefacts: Stars, stars: Stars, fitter: StarFitter) -> np.ndarray:
-    """Those of each artefact that stand well above the median of their neighbours."""
+def _pixels_of(artefacts: Stars, fitter: StarFitter) -> np.ndarray:
+    """Those of each artefact that stand further above their neighbours than the PSF allows, whatever the fit says."""
     if not len(artefacts):
         return _NO_PIXELS
-    centres, reach = artefacts.pixels(fitter.shape), round(1.5 * fitter.profile.fwhm) + 2
-    light = fitter.light(stars)
-    around = cutouts(smooth_fill(fitter.values - light, np.isfinite(fitter.sky)), centres, reach)
-    noise = cutouts(np.sqrt(fitter.sky + fitter.noise.added_by(light)), centres, reach)
-    around = np.where(np.isnan(around), np.nanmedian(around, axis=(1, 2), keepdims=True), around)
-    rise = around - ndimage.median_filter(around, (1, 5, 5))
+    profile = fitter.profile
+    centres, reach = artefacts.pixels(fitter.shape), round(1.5 * profile.fwhm) + 2
+    around = cutouts(smooth_fill(fitter.values, np.isfinite(fitter.sky)), centres, reach)
+    level = np.nanmedian(around, axis=(1, 2), keepdims=True)
+    height = np.nan_to_num(around - level)
+    rise = height - ndimage.median_filter(height, (1, 5, 5))
+    allowed = 1 - ndimage.median_filter(profile.samples, 5).max() / profile.envelope[0] / 2
+    sharp = (rise > allowed * height) & (height > _STANDING * cutouts(np.sqrt(fitter.sky), centres, reach))
     middle = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) < 2
     pixels = [_NO_PIXELS]
-    for centre, standing in zip(centres, rise > _STANDING * noise, strict=True):
+    for centre, standing in zip(centres, sharp, strict=True):
         track = ndimage.binary_propagation(standing & middle, np.ones((3, 3)), standing)
         pixels.append(np.argwhere(track) + centre - reach)
     return np.concatenate(pixels)

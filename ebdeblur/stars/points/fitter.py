@@ -13,7 +13,8 @@ from ebdeblur.stars.points.catalogue import Stars
 from ebdeblur.stars.points.equations import Equations
 from ebdeblur.stars.points.profile import Profile
 
-STEPS = 5
+STEPS = 6
+_CAUTION = 0.03  # Marquardt's λ at the first step; a blend's parts can otherwise run apart
 _FAINTEST = 0.02  # deviations of the noise: the last of a star's wings is left in the sky
 _ROUGH = 0.2  # the same while each star has a plane under it to take them up
 _AT_REST = 2.0  # standard errors. What is left after a shorter step is far less than one
@@ -76,11 +77,11 @@ class StarFitter:
         faintest, numbers = _ROUGH * self.noise.sigma, stars.numbers.copy()
         stars, moving = replace(stars, numbers=numbers), np.arange(len(stars))
         resting, light = np.zeros(self.shape, np.float32), stars.blurred(self.profile, self.shape, faintest)
-        for _ in range(steps):
+        for step in range(steps):
             if not len(moving):
                 break
             equations = self.equations(stars[moving], light)
-            numbers[moving] = (moved := equations.stepped(variety)).numbers
+            numbers[moving] = (moved := equations.stepped(variety, _CAUTION / 2**step)).numbers
             far = equations.distance(moved) > _AT_REST
             resting += moved[~far].blurred(self.profile, self.shape, faintest)
             light, moving = resting + moved[far].blurred(self.profile, self.shape, faintest), moving[far]

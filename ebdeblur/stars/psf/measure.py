@@ -200,7 +200,8 @@ def nearest_of_family(blur: Blur, psf: StarPsf) -> Blur:
 
     def misses(values: np.ndarray) -> np.ndarray:
         trial = blur.at(**{key.name: value for key, value in zip(keys, values, strict=True)})
-        return (trial.kernel(len(kernel)) - kernel).ravel() / kernel.max()
+        shape = trial.kernel(len(kernel))  # at any height, or missing wings would widen the core
+        return (shape * np.vdot(shape, kernel) / np.vdot(shape, shape) - kernel).ravel() / kernel.max()
 
     bounds = np.transpose([blur.bounds[key.name] for key in keys])
     best = least_squares(misses, [blur[key.name] for key in keys], bounds=bounds, x_scale="jac").x

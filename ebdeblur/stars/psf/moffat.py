@@ -69,7 +69,7 @@ def fit_moffats(cutouts: np.ndarray, fwhm: float, beta: float | None = None) -> 
     data = np.where(known, cutouts.reshape(count, -1) - level[:, None], 0)
     unit = np.maximum(np.abs(data[:, np.hypot(*offsets) <= max(fwhm / 3, 1)]).max(axis=1), 1e-20)
     data = (data / unit[:, None]).astype(np.float32)
-    numbers = np.tile(np.float32([1, 0, 0, 2 / fwhm, 0, 2 / fwhm, 0, 0, 0]), (count, 1))
+    numbers = np.tile(np.array([1, 0, 0, 2 / fwhm, 0, 2 / fwhm, 0, 0, 0], np.float32), (count, 1))
     flatness = 1 / (beta or USUAL_BETA)
     for step in range(_STEPS + 1):
         slopes, by_flatness = _slopes(numbers, flatness, offsets)
