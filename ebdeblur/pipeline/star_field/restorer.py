@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ebdeblur.estimate.task import Estimate
+from ebdeblur.heartbeat import beat, stoppable
 from ebdeblur.model.blurs.varying import Varying
 from ebdeblur.model.model import Model
 from ebdeblur.pipeline.diagnosis import diagnose
@@ -137,18 +138,11 @@ class StarField:
         """Progress is told from this thread alone: within a lone tile, or else between tiles."""
         tick = self._ticker(stage, len(tiles))
         tick()
-        pool = ThreadPoolExecutor(threads)
-        try:
-            results = (
-                pool.map(lambda tile: work(tile, lambda: None), tiles)
-                if tiles[1:]
-                else [work(tiles[0], tick)]
-            )
+        with ThreadPoolExecutor(threads) as pool, stoppable(pool) as each:
+            results = each(lambda tile: work(tile, beat), tiles) if tiles[1:] else [work(tiles[0], tick)]
             for done, pair in enumerate(zip(tiles, results, strict=True), 1):
                 yield pair
                 self.journal.progress(stage, done, len(tiles))
-        finally:
-            pool.shutdown(cancel_futures=True)
 
     def _fitters(self, models: list[Model], tile: Tile) -> list[StarFitter]:
         """One for each channel; none if the tile is empty."""
@@ -157,7 +151,7 @@ class StarField:
             return []
         for patch, model, noise in zip(patches, models, self.noises, strict=True):
             kernel = model.blur.local(tile.place(self.group.frame)).kernel()
-            if spikes := spike_verdict(patch, kernel):
+            if spikes := spike_verdict(patch, kernel, noise.sigma):
                 patch = patch.weighted(spikes.weight)
                 self.journal.note(_ARTEFACTS)
             fitters.append(StarFitter(patch, Profile.of(kernel), noise))
