@@ -58,10 +58,12 @@ man: $(READY) ## write the man pages from the help
 bench: $(READY)-bench ## measure speed against other tools, as ratios
 	$(PYTHON) -m benchmarks.speed
 	$(PYTHON) -m benchmarks.scale
+	$(PYTHON) -m benchmarks.stars speed
 
 bench-quality: $(READY)-bench ## measure the gain on photographs, real edges and photon counts
 	$(PYTHON) -m benchmarks.photographs --results build/photographs-$$(cat $$(find ebdeblur -name '*.py') | cksum | tr -d ' ').jsonl
 	$(PYTHON) -m benchmarks.quality
+	$(PYTHON) -m benchmarks.stars quality
 
 dist: $(READY)-dev ## build the sdist and the wheel into dist/
 	$(PYTHON) -m build

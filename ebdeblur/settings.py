@@ -41,7 +41,7 @@ class Settings:
 
     blur: str = "auto"
     psf: Any = None  # a 2-D array, or a 3-D one with a plane for each channel; in place of `blur`
-    prior: str = "tv"
+    prior: str | None = None  # stars for a star field, otherwise tv
     noise: str = "gaussian"
     boundary: str = "open"
     method: str | None = None  # the prior's own: variational for sparse, otherwise sapg

@@ -55,7 +55,8 @@ def compare(array: np.ndarray, truth: np.ndarray, **options: Any) -> Comparison:
     for name in ("method", "uncertainty", "strength"):
         if options.pop(name, None):
             raise UsageError(f"compare runs every method for its error alone, so it takes no {flag(name)}")
-    prior = parse_prior(options.get("prior", Settings.prior))
+    options["prior"] = options.get("prior") or "tv"
+    prior = parse_prior(options["prior"])
     weights = [key.name for key in prior.free if key.unit < 0]
     if not weights:
         raise UsageError("compare needs a prior with a theta left to choose, such as --prior tv")

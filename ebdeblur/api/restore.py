@@ -19,7 +19,7 @@ def restore(
     array: np.ndarray,
     blur: str = "auto",
     psf: np.ndarray | None = None,
-    prior: str = "tv",
+    prior: str | None = None,
     noise: str = "gaussian",
     boundary: str = "open",
     seed: int = 0,

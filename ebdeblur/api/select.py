@@ -49,6 +49,8 @@ def select(
     if "blur" in options or any(options.get(name) is not None for name in ("psf", "params")):
         raise UsageError("the candidates are the blurs to compare, so blur, psf and params do not apply")
     blurs = [parse_blur(candidate) for candidate in candidates]
+    if any(blur.family == "stars" for blur in blurs):
+        raise UsageError("stars is a way to measure a PSF, and no candidate; use restore --blur stars")
     source = Source.of(array, **{name: options.get(name) for name in _OF_THE_PICTURE})
     settings = {name: value for name, value in options.items() if name not in _OF_THE_PICTURE + _OF_THE_RUN}
     request = check(Settings.from_keywords(settings))
@@ -68,6 +70,7 @@ def select(
         best = max(choice.fit.evidence for choice in choices)
         entries = [_entry(choice.fit.evidence - best, choice.blur.canonical()) for choice in choices]
     else:
+        options["prior"] = options.get("prior") or "tv"
         residuals, remarks = [], []
         for candidate in candidates:
             result = restore(array, candidate, **options)

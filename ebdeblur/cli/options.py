@@ -27,7 +27,7 @@ the file's own units."""
 BLURS = """none, gaussian:width, gaussian:width_x,width_y,angle, laplace:width, moffat:width,shape,
 disk:radius, motion:length,angle, box:size or airy:radius; each also takes support=N."""
 PRIORS = """tv:theta, tgv:theta1,theta2, wavelet:theta, wavelet-analysis:theta, huber:theta,delta,
-quadratic:theta or sparse:nu."""
+quadratic:theta, sparse:nu or stars:fwhm,theta. Default: stars for a star field, otherwise tv."""
 NOISES = "gaussian:sigma, laplace:scale or poisson:gain,offset,sigma."
 
 
@@ -49,7 +49,7 @@ def _setting(name: str, section: str, help: str, kind: type = str) -> Option:
 
 
 SETTINGS = [
-    _setting("blur", MODEL, f"auto, {BLURS}"),
+    _setting("blur", MODEL, f"auto, stars (the PSF of the frame's own stars), {BLURS}"),
     file_option(
         "--psf",
         section=MODEL,
@@ -73,7 +73,9 @@ SETTINGS = [
         is_eager=True,
         callback=load_model_file,
     ),
-    _setting("method", METHOD, "How parameters are chosen. Default: sapg; for --prior sparse, variational."),
+    _setting(
+        "method", METHOD, "How parameters are chosen. Default: sapg; for sparse and stars, variational."
+    ),
     _setting("sampler", METHOD, "myula is the papers' recipe to the letter, and slow."),
     _setting("solver", METHOD, "Both reach the same minimiser."),
     _setting("update", METHOD, "SAPG's step: along the gradient, or the exact maximiser."),

@@ -10,6 +10,7 @@ import numpy as np
 from ebdeblur import files
 from ebdeblur.files.pictures.picture import MAX_PIXELS
 from ebdeblur.pipeline.idle_options import no_effect
+from ebdeblur.pipeline.star_field.summary import with_arcseconds
 from ebdeblur.scene.trust.declared import spread
 
 
@@ -75,6 +76,8 @@ class Instructions:
     def annotated(self, report: Mapping[str, Any], source: Path, picture: files.Picture) -> dict[str, Any]:
         """The report, with what only the files can tell."""
         warnings = files.pixel_size_warnings(picture, self.psf) if self.psf else []
+        if (size := picture.pixel_size) and size.unit == "arcsec":
+            report = with_arcseconds(report, (size.x * size.y) ** 0.5)
         return {
             **{key: report[key] for key in ("format", "version") if key in report},
             "input": str(source),

@@ -11,6 +11,7 @@ import numpy as np
 from ebdeblur import __version__, files
 from ebdeblur.api.restore import restore
 from ebdeblur.errors import InputError
+from ebdeblur.jobs.headroom import with_headroom
 from ebdeblur.jobs.instructions import Instructions
 from ebdeblur.jobs.names import sidecar
 from ebdeblur.jobs.outputs import landing
@@ -63,9 +64,10 @@ def run_job(job: Job, instructions: Instructions, progress: Progress | None = No
     options = {**instructions.given, "dtype": job.dtype, "uncertainty": job.uncertainty}
     report["options"] = {name: value for name, value in options.items() if value is not None}
     history = f"ebdeblur {__version__} restore: {report['summary']}"
+    image, stored_as = with_headroom(result.image, picture, job.output, job.dtype, report)
     with landing(list(paths.values())) as staged:
         report["warnings"] += files.write_picture(
-            staged(paths["output"]), result.image, picture, job.dtype, history, report["notes"]
+            staged(paths["output"]), image, picture, stored_as, history, report["notes"]
         )
         if result.uncertainty is not None:
             losses = files.write_picture(

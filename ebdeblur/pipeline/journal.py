@@ -14,6 +14,7 @@ class Journal:
         self.notes: list[str] = []  # something was assumed or changed on the user's behalf
         self.subject = ""  # put before each message
         self.blur_rules: dict[int, str] = {}  # by the channel whose blur `auto` chose
+        self.stars: dict[int, dict[str, Any]] = {}  # by channel: what its stars showed
         self.used: set[str] = set()  # the settings that a stage has acted on
         self.fallbacks: list[dict[str, Any]] = []  # where the guard undid the restoration
         self.trace = Trace()

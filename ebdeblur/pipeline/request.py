@@ -37,6 +37,7 @@ class Request:
         return METHODS[self.method_name]
 
     def model(self, channel: int, channels: int, rgb: bool) -> Model:
+        rgb = rgb and self.models[0].prior.family != "stars"  # which has a PSF for each colour
         if _has_channels(self.settings.psf) and (rgb or len(self.models) != channels):
             have = "is RGB, whose colours share one blur" if rgb else f"has {channels}"
             raise InputError(
@@ -52,7 +53,10 @@ class Request:
 def check(settings: Settings) -> Request:
     check_strength(settings.strength)
     blurs, notes = ([parse_blur(settings.blur)], []) if settings.psf is None else _measured(settings.psf)
-    noise, prior = parse_noise(settings.noise), parse_prior(settings.prior)
+    noise, prior = (
+        parse_noise(settings.noise),
+        parse_prior("tv" if settings.prior is None else settings.prior),
+    )
     floor = max(noise.values.get("offset", 0.0), 0.0) if settings.nonnegative else -math.inf
     models = [Model(blur, noise, prior, floor) for blur in blurs]
     if settings.params is not None:

@@ -17,6 +17,8 @@ from ebdeblur.pipeline.idle_options import RESTORING, idle_notes
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.report import build_report, in_file_units
 from ebdeblur.pipeline.request import Request
+from ebdeblur.pipeline.star_field.choice import for_star_field, star_field
+from ebdeblur.pipeline.star_field.summary import with_star_facts
 from ebdeblur.pipeline.strength import strengthened
 from ebdeblur.pipeline.tiles import Outcome, TileRestorer
 from ebdeblur.scene.group import Group, arranged
@@ -48,6 +50,7 @@ class Run:
         )
 
     def result(self) -> Result:
+        self._request = for_star_field(self._source, self._request, self._journal)
         source, request, journal = self._source, self._request, self._journal
         journal.note(*request.notes)
         groups = source.groups(request.models[0], request.settings)
@@ -77,6 +80,7 @@ class Run:
         if not solved:
             journal.warn("the solver stopped before it converged; raise --solver-iterations")
         report = build_report(request, names, estimates, journal, solved) | {"seconds": self._seconds}
+        report = with_star_facts(report, journal.stars)
         sizes = [o.effective_sample_size for o in self._outcomes if o.effective_sample_size is not None]
         if self._deviation is not None:
             report["uncertainty"] = {"effective_sample_size": min(sizes, default=None)}
@@ -99,9 +103,11 @@ class Run:
             self._journal.warn(doubt)
 
         started = time.perf_counter()
-        estimates = ModelEstimator(
+        stars = star_field(group, self._request, self._journal)
+        estimator = stars or ModelEstimator(
             group, self._request, self._journal, self._source.jpeg_tables, self._source.lossy
-        ).fit(models, first)
+        )
+        estimates = estimator.fit(models, first)
         self._seconds["estimate"] += time.perf_counter() - started
         if self._image is not None:
             started = time.perf_counter()
@@ -114,7 +120,8 @@ class Run:
             assert image is not None
             models = [strengthened(e.model, self._request.settings.strength) for e in estimates]
             restorer = TileRestorer(group, models, self._request, first, image, deviation, self._journal)
-            self._outcomes.append(restorer.restore(self._request.settings.threads or usable_cores()))
+            threads = self._request.settings.threads or usable_cores()
+            self._outcomes.append(stars.restore(restorer, threads) if stars else restorer.restore(threads))
             for verdict in filter(attrgetter("keep"), group.verdicts):
                 kept = verdict.weight == 0
                 np.copyto(image, group.pixels, where=kept)

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ebdeblur.errors import UsageError
 from ebdeblur.files import Picture
+from ebdeblur.plots.stretch import asinh_levels
 from ebdeblur.trace import Trace
 
 _FORMATS = (".png", ".pdf", ".svg")
@@ -50,7 +51,7 @@ def draw_run(
         heights = [5.6, 2.6 * rows] if rows else [1]
         bands = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
         left, middle, right = bands[0].subplots(1, 3, width_ratios=[2, 2, 1])
-        _draw_pictures(left, middle, before, after)
+        _draw_pictures(left, middle, before, after, "stars" in report)
         _draw_kernel(right, kernel)
         if trace is not None and rows:
             grid = bands[1].add_gridspec(rows, _ACROSS)
@@ -60,7 +61,9 @@ def draw_run(
         figure.savefig(path, dpi=120)
 
 
-def _draw_pictures(left: Axes, right: Axes, before: Picture | None, after: np.ndarray | None) -> None:
+def _draw_pictures(
+    left: Axes, right: Axes, before: Picture | None, after: np.ndarray | None, stars: bool
+) -> None:
     left.set_axis_off()
     right.set_axis_off()
     if before is None:
@@ -75,8 +78,8 @@ def _draw_pictures(left: Axes, right: Axes, before: Picture | None, after: np.nd
     low, high = (0, 255) if before.pixels.dtype == np.uint8 else np.percentile(finite, [0.1, 99.8])
     for axes, (name, pixels) in zip((left, right), shown.items(), strict=False):
         levels = np.clip(np.nan_to_num((pixels.astype(float) - low) / ((high - low) or 1)), 0, 1)
-        axes.imshow(levels, cmap="gray", vmin=0, vmax=1)
-        axes.set_title(name + part)
+        axes.imshow(asinh_levels(pixels, shown["before"]) if stars else levels, cmap="gray", vmin=0, vmax=1)
+        axes.set_title(name + part + ", asinh stretch" * stars)
 
 
 def _view(picture: Picture) -> tuple[int | slice, ...]:

@@ -57,7 +57,7 @@ def test_hot_pixels_and_cosmic_rays_hide_no_blur_and_are_filled_in():
     frame = counts([1e5, 2e4], 900)
     frame[3::17, 5::23] += 9000
     frame[np.arange(38, 43), np.arange(78, 83)] += 4000
-    result = ebdeblur.restore(frame)
+    result = ebdeblur.restore(frame, prior="tv")
     assert 1.4 < result.report["blur"].get("width", 0) < 1.9
     assert result.image[far_from_the_sources()].max() < 1000
     assert any("hot pixels" in note for note in result.report["notes"])

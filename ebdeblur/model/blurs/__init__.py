@@ -13,13 +13,14 @@ from ebdeblur.model.blurs.families import (
     Motion,
     NoBlur,
 )
+from ebdeblur.model.blurs.stars import FromStars
 from ebdeblur.model.spec import parse
 
 __all__ = ["BLURS", "Auto", "Blur", "Box", "Measured", "NoBlur", "parse_blur"]
 
 BLURS: dict[str, type[Blur]] = {
     blur.family: blur for blur in (Auto, NoBlur, Gaussian, Laplace, Moffat, Disk, Motion, Box, Airy)
-}
+} | {FromStars.family: FromStars}
 
 
 def parse_blur(text: str) -> Blur:

@@ -3,6 +3,7 @@
 from ebdeblur.model.priors.base import Prior
 from ebdeblur.model.priors.gradient import Huber, Quadratic, TotalVariation
 from ebdeblur.model.priors.sparse import Sparse
+from ebdeblur.model.priors.stars import StarsAndSky
 from ebdeblur.model.priors.tgv import GeneralisedVariation
 from ebdeblur.model.priors.wavelet import WaveletAnalysis, WaveletSynthesis
 from ebdeblur.model.spec import parse
@@ -15,6 +16,7 @@ PRIORS: dict[str, type[Prior]] = {
     "huber": Huber,
     "quadratic": Quadratic,
     "sparse": Sparse,
+    "stars": StarsAndSky,
 }
 
 
