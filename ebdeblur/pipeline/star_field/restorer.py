@@ -191,7 +191,15 @@ class StarField:
         stars = stars[stars.inside(fitters[lead].shape, fitters[lead].profile.fwhm)]
         stop = Stop.of(self.settings.solver_iterations, self.settings.solver_tolerance)
         scenes = [
-            fit_scene(fitter, fitter.adopted(stars), model.prior["theta"], float(model.floor), stop, tick)
+            fit_scene(
+                fitter,
+                fitter.adopted(stars),
+                model.prior["theta"],
+                float(model.floor),
+                stop,
+                tick,
+                model.strength,
+            )
             for fitter, model in zip(fitters, models, strict=True)
         ]
         channels = with_stars(scenes, fitters, lead, models[lead].prior["fwhm"])[(slice(None), *tile.inner)]

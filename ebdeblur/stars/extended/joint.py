@@ -49,7 +49,13 @@ class Scene:
 
 
 def fit_scene(
-    fitter: StarFitter, stars: Stars, theta: float | None, least: float, stop: Stop, tick: Callable[[], None]
+    fitter: StarFitter,
+    stars: Stars,
+    theta: float | None,
+    least: float,
+    stop: Stop,
+    tick: Callable[[], None],
+    strength: float = 1.0,
 ) -> Scene:
     """θ is estimated if it is None. The extended light is nowhere under `least`."""
     profile, noise, shape, sigma = fitter.profile, fitter.noise, fitter.shape, np.float32(fitter.noise.sigma)
@@ -63,7 +69,13 @@ def fit_scene(
     light = smooth_fill(values - starlight / sigma, known)
     sky_weight = known * sigma**2 / fitter.sky
     prior = Smoothness(
-        light, np.where(known, values, light), sky_weight, profile, grid, float((least - level) / sigma)
+        light,
+        np.where(known, values, light),
+        sky_weight,
+        profile,
+        grid,
+        float((least - level) / sigma),
+        strength,
     )
 
     weight, bound = np.zeros(grid.shape, np.float32), np.zeros(grid.shape, bool)

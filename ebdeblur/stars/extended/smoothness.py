@@ -39,6 +39,7 @@ class Smoothness:
         profile: Profile,
         grid: Grid,
         least: float,
+        strength: float,
     ) -> None:
         """`light` is the data less the stars, and `whole` with them. The floor is at `least` or more."""
         fwhm = profile.fwhm
@@ -46,7 +47,7 @@ class Smoothness:
         self.penalty, self.usual_theta = np.float32(_PENALTY * size**3), _USUAL_THETA * size
         self._kappa, self._stiffest = (
             np.float32(_KAPPA * size**3),
-            np.float32((fwhm / (2 * np.pi * _SKY_CUTOFF)) ** 4),
+            np.float32((fwhm / (2 * np.pi * _SKY_CUTOFF)) ** 4 / strength**2),
         )
         self._near = max(fwhm / 3, 1.5)  # px. A mean over fewer pixels would let each one choose its own p
         scale = max(fwhm / 2.5, 1.0)
