@@ -1,7 +1,7 @@
 """Make a test case: blur a sharp picture and add noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import scipy.fft
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.model.blurs import Auto, Blur, Measured, parse_blur
 from ebdeblur.model.blurs.psf import prepare_psf
+from ebdeblur.model.blurs.shake import Shake
 from ebdeblur.model.limits import refuse_levels
 from ebdeblur.model.noises import Noise, parse_noise
 from ebdeblur.pipeline.idle_options import no_effect
@@ -41,12 +42,16 @@ def degrade(
 ) -> Degraded:
     """Blur, then add `noise`; `snr` is 10·log10(var(Hx)/σ²) in dB and sets the level that the spec leaves out.
 
-    With open boundaries the scene is mirrored past the frame, so the result has real edges.
+    With open boundaries the scene is mirrored past the frame, so the result has real edges. The blur
+    ``shake:length=N`` is a random camera path, which `seed` picks unless the spec gives `path`.
     """
     Settings(boundary=boundary, seed=seed)
     if psf is not None and blur != "none":
         raise UsageError("give --psf or --blur, not both")
     given = _given_blur(blur) if psf is None else Measured(weights=prepare_psf(psf)[0])
+    drawn = isinstance(given, Shake) and "path" not in given.options
+    if drawn:
+        given = replace(given, options={**given.options, "path": seed % 2**32})
     noise_model = None if noise is None and snr is None else parse_noise(noise or "gaussian")
     array = np.asarray(array)
     axes = checked_axes(array, axes)
@@ -68,7 +73,7 @@ def degrade(
         refuse_levels("noise", noise_model, float(np.abs(image).max()))
         image = noise_model.corrupt(image, np.random.default_rng(seed))
         report["noise"] = noise_model.describe()
-    elif seed:
+    elif seed and not drawn:
         report["notes"] = [no_effect("seed", "no noise is added")]
     return Degraded(image, report)
 
@@ -76,7 +81,7 @@ def degrade(
 def _given_blur(spec: str) -> Blur:
     blur = parse_blur(spec)
     if isinstance(blur, Auto):
-        raise UsageError("the blur must be named, as in disk:radius=4, not auto")
+        raise UsageError(f"the blur must be named, as in disk:radius=4, not {blur.family}")
     missing = [key.name for key in blur.free if key.positive]
     if missing:
         raise UsageError(f"blur {blur.family} needs a value for {', '.join(missing)}")

@@ -19,7 +19,12 @@ from ebdeblur.cli.options import MODEL, OUTPUT
     options.OVERWRITE,
     options.JSON,
     options.QUIET,
-    Option("--blur", section=MODEL, metavar="SPEC", help=f"{options.BLURS} Default: none."),
+    Option(
+        "--blur",
+        section=MODEL,
+        metavar="SPEC",
+        help=f"shake:length,path (a random camera path, by --seed unless given), {options.BLURS} Default: none.",
+    ),
     *options.settings(only=("psf",)),
     Option("--snr", section=MODEL, type=float, metavar="DB", help="Add Gaussian noise at this blurred SNR."),
     Option("--noise", section=MODEL, metavar="SPEC", help=options.NOISES),
@@ -27,6 +32,7 @@ from ebdeblur.cli.options import MODEL, OUTPUT
     options.MAX_PIXELS,
     examples={
         "ebdeblur degrade sharp.png -o soft.png --blur disk:radius=4 --snr 35": "Defocus a picture.",
+        "ebdeblur degrade sharp.png -o shaken.png --blur shake:length=25 --seed 3": "Shake the camera.",
         "ebdeblur degrade sharp.png -o case.npy --blur box:size=9 --snr 30 --boundary periodic": (
             "The papers' test problem, neither rounded nor clipped."
         ),
@@ -68,5 +74,9 @@ def degrade(
 
 
 def _spec(piece: dict[str, Any]) -> str:
-    values = ",".join(f"{key}={value:.4g}" for key, value in piece.items() if isinstance(value, int | float))
+    values = ",".join(
+        f"{key}={value if isinstance(value, int) else format(value, '.4g')}"
+        for key, value in piece.items()
+        if isinstance(value, int | float)
+    )
     return f"{piece['family']}:{values}" if values else piece["family"]
