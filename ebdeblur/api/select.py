@@ -1,6 +1,7 @@
 """Rank candidate blurs for one picture."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ebdeblur import __version__
 from ebdeblur.api.restore import restore
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.model.blurs import Blur, parse_blur
+from ebdeblur.model.blurs.varying import shares
 from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.pipeline.estimator import ModelEstimator
@@ -23,6 +25,7 @@ from ebdeblur.scene.source import Source, obstacle
 from ebdeblur.scene.trust.verdict import product
 from ebdeblur.settings import Settings
 from ebdeblur.survey.blur.choice import choose
+from ebdeblur.survey.free_form.frame import reader
 
 CRITERIA = ("evidence", "residual")
 _OF_THE_PICTURE = ("axes", "mask", "weight", "jpeg_tables", "saturation", "mosaic", "lossy")
@@ -60,12 +63,12 @@ def select(
     view = group and ModelEstimator(
         group, request, Journal(None), source.jpeg_tables, source.lossy
     ).survey_windows(group.space.lead)
-    if not (view and view.readable):
+    if not (group and view and view.readable):
         raise InputError("the picture is too small or too flat to tell one blur from another")
 
     if criterion == "evidence":
         with serial_blas():
-            choices = choose(view, blurs)
+            choices = choose(replace(view, whole=reader(group, group.space.lead, *blurs)), blurs)
         notes = idle_notes(request.given, _SHAPE_THE_SPECTRUM, "the evidence comes from the spectrum alone")
         best = max(choice.fit.evidence for choice in choices)
         entries = [_entry(choice.fit.evidence - best, choice.blur.canonical()) for choice in choices]
@@ -103,18 +106,20 @@ def _residual(source: Source, result: Result, periodic: bool) -> tuple[np.ndarra
     for plane in np.ndindex(restored.shape[:-3]):
         blur = blurs[plane[0] * len(blurs) // len(restored)]
         if not blur.free:  # a channel with no variation has no estimates
-            errors[plane] = _errors(observed[plane], restored[plane], blur.kernel(), periodic)
+            errors[plane] = _errors(observed[plane], restored[plane], blur, periodic)
     if (weight := product(source.verdicts)) is not None:
         weight = arranged(weight, source.axes)
         errors *= np.where(weight > 0, np.sqrt(weight, dtype=np.float32), np.nan)
     return errors, blurs[0]
 
 
-def _errors(observed: np.ndarray, restored: np.ndarray, kernel: np.ndarray, periodic: bool) -> np.ndarray:
+def _errors(observed: np.ndarray, restored: np.ndarray, blur: Blur, periodic: bool) -> np.ndarray:
     """y − Hx for each sample of a plane; NaN wherever the kernel reaches a pixel that x lacks."""
-    grid = Grid(restored.shape[:2])
+    grid, kernel = Grid(restored.shape[:2]), blur.kernel()
     samples = np.moveaxis(restored, -1, 0)
-    errors = np.moveaxis(observed, -1, 0) - grid.filter(np.nan_to_num(samples), grid.transfer(kernel))
+    errors = np.moveaxis(observed, -1, 0).astype(restored.dtype)
+    for node, share in shares(blur, grid.shape):
+        errors -= share * grid.filter(np.nan_to_num(samples), grid.transfer(node))
     lacking = maximum_filter(
         np.isnan(samples), (1, *kernel.shape), mode="wrap" if periodic else "constant", cval=True
     )

@@ -21,7 +21,7 @@ from ebdeblur.settings import Settings
         multiple=True,
         required=True,
         metavar="SPEC",
-        help=f"A candidate; repeat it for each. {options.BLURS}",
+        help=f"A candidate; repeat it for each. free, {options.BLURS}",
     ),
     Option(
         "--criterion",
@@ -36,7 +36,7 @@ from ebdeblur.settings import Settings
     options.QUIET,
     options.MAX_PIXELS,
     examples={
-        "ebdeblur select photo.png --blur disk --blur motion --blur none": "Defocused, shaken or sharp?",
+        "ebdeblur select photo.png --blur disk --blur free --blur none": "Defocused, shaken or sharp?",
     },
     files={},
     epilog=options.GRAMMAR,

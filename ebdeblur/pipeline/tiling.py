@@ -14,6 +14,7 @@ _TILE_SIDE = 640  # its arrays stay in the cache
 _OVERLAP = 24  # beyond the kernel's width: how far the prior carries the influence of an edge
 _LEAST_CORE = 4  # overlaps, so that most of the work is kept
 _TILES_PER_CELL = 2  # of a blur that varies, so that neighbours' kernels differ little
+_AMPLE_CORE = 2  # overlaps
 _FADE = 16  # px over which the results of two different kernels are blended
 
 
@@ -50,6 +51,11 @@ class Tile:
         there[:] = pixels
 
 
+def _affordable(length: int, overlap: int, cells: int) -> int:
+    """The most tiles along an axis: one for each cell if they fit, and more only while overlaps are a small part."""
+    return min(length // overlap, max(cells, length // (_AMPLE_CORE * overlap)))
+
+
 def tiling(group: Group, blur: Blur, side: int | None) -> list[Tile]:
     """It depends on the picture and the model alone, so the pixels do not depend on the number of threads."""
     overlap = blur.size() + _OVERLAP
@@ -57,7 +63,7 @@ def tiling(group: Group, blur: Blur, side: int | None) -> list[Tile]:
         small = math.prod(group.frame) <= _UNTILED_PIXELS
         side = max(group.frame) if small else max(_TILE_SIDE, _LEAST_CORE * overlap)
     counts = [
-        max(math.ceil(length / side), min(_TILES_PER_CELL * cells - 1, length // overlap))
+        max(math.ceil(length / side), min(_TILES_PER_CELL * cells - 1, _affordable(length, overlap, cells)))
         for length, cells in zip(group.frame, blur.cells, strict=True)
     ]
     spans = []

@@ -1,12 +1,14 @@
 """A first look at one channel: which blur, and how much noise of what colour. SAPG starts from here."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ebdeblur.model.blurs import Auto, Blur, NoBlur
+from ebdeblur.model.blurs.free_form import Found
 from ebdeblur.model.noise_colour import NoiseColour
 from ebdeblur.survey.blur.choice import Choice, cautious, choose
+from ebdeblur.survey.blur.kernel_error import bounded_noise
 from ebdeblur.survey.blur.search import COARSE, Search
 from ebdeblur.survey.noise.from_fit import noise_of
 from ebdeblur.survey.windows import SurveyWindows
@@ -44,17 +46,20 @@ def survey(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
         return _unread(view, blur, sigma)
     if blur.unknown:
         (choice,) = choose(view, [blur])
-        blur = _found(blur, choice)
+        blur = choice.found or _found(blur, choice)
         warnings = [choice.warning] if choice.warning else [_ROUGH] if choice.rough else []
+        if choice.found:
+            choice = replace(_known(view, blur), rule=choice.rule)
+        bounded = bounded_noise(choice)
     else:
-        search = Search(view, COARSE, known=blur)
-        choice = Choice(search, search.simplest(search.fit(blur)))
-        given = "spectrum" not in blur.source.values()
-        warnings = [_MISFIT] if given and choice.fit.misfit > _GROSS_MISFIT else []
+        choice = _known(view, blur)
+        bounded = bounded_noise(choice)
+        given = "spectrum" not in blur.source.values() and not isinstance(blur, Found)
+        warnings = [_MISFIT] if given and not bounded and choice.fit.misfit > _GROSS_MISFIT else []
     notes = [choice.note] if choice.note else []
     if sigma is not None:
         return Survey(blur, sigma, (sigma, sigma), None, notes, warnings, rule=choice.rule)
-    sigma, colour = noise_of(choice)
+    sigma, colour = bounded or noise_of(choice)
     room = 1.0
     if choice.fit.exact and choice.search.reading.white and choice.scale == 1 and blur.span() > _LEAST_SPAN:
         room = _PERIODIC_ROOM if view.periodic else _OPEN_ROOM
@@ -70,10 +75,15 @@ def survey(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
     )
 
 
+def _known(view: SurveyWindows, blur: Blur) -> Choice:
+    search = Search(view, COARSE, known=blur)
+    return Choice(search, search.simplest(search.fit(blur)))
+
+
 def _found(asked: Blur, choice: Choice) -> Blur:
     """Settled, unless a given support cuts the kernel short: its zeros then hold SAPG to the truth."""
     fitted = choice.blur
-    if "support" not in asked.options or fitted.size() >= fitted.reach():
+    if isinstance(asked, Auto) or "support" not in asked.options or fitted.size() >= fitted.reach():
         return (fitted if isinstance(asked, Auto) else asked).settle("spectrum", **cautious(choice))
     sizes = {name: value for name, value in fitted.values.items() if name in fitted.LENGTHS}
     return fitted.narrow(**{name: (size / _KEY_ROOM, size * _KEY_ROOM) for name, size in sizes.items()})

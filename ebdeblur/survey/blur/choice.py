@@ -1,16 +1,21 @@
 """Choose a blur family by its evidence, and decide how much of the fitted blur it is safe to undo."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
-from ebdeblur.model.blurs import Auto, Blur
+import numpy as np
+
+from ebdeblur.model.blurs import Auto, Blur, Free
+from ebdeblur.model.observation import Patch
 from ebdeblur.survey.blur.facts import SHALLOW_ZEROS, Facts
-from ebdeblur.survey.blur.rules import RULES
+from ebdeblur.survey.blur.free_rules import NOT_CREDIBLE, free_form, only_grain, worth_a_search
+from ebdeblur.survey.blur.rules import RULES, SHARP_SUBJECT
 from ebdeblur.survey.blur.search import Search
 from ebdeblur.survey.spectrum.whittle import Fit
 from ebdeblur.survey.windows import SurveyWindows
 
+_FINAL = ("crisp edges", "edges too sharp", "sharp in places")  # rules that no free-form kernel overturns
 _MOST_CAUTION = 0.2  # in log width: too wide a kernel rings, and too narrow a one only softens
 _OWN_SOFTNESS = 0.5  # px² of a fitted variance that may be the sharp original's own
 _OVERVIEW_DEVIATION = 1.5  # px of the overview: a narrower blur is seen better in windows
@@ -27,20 +32,58 @@ class Choice:
     rule: str | None = None  # the one that decided, if the family was left to `auto`
     note: str = ""
     warning: str = ""
+    facts: Facts | None = None  # that the rule drew on
+    found: Blur | None = None  # a free-form kernel in the picture's own pixels, of which `fit` has a copy
 
     @property
     def blur(self) -> Blur:
-        return self.fit.blur.magnified(self.scale)
+        return self.found or self.fit.blur.magnified(self.scale)
 
     @property
     def rough(self) -> bool:
         """Whether the picture shows only dips where this blur has zeros."""
-        return self.fit.misfit > SHALLOW_ZEROS
+        return self.found is None and self.fit.misfit > SHALLOW_ZEROS
 
 
 def choose(view: SurveyWindows, blurs: Sequence[Blur]) -> list[Choice]:
-    """The best fit of each blur, with evidences that compare; on the overview, if the blur is wide enough."""
-    scalable = all("support" not in blur.options for blur in blurs) and any(blur.unknown for blur in blurs)
+    """The best fit of each blur, with evidences that compare."""
+    return [
+        _or_free_form(choice, blur, view.whole) if view.whole and isinstance(blur, Auto) else choice
+        for choice, blur in zip(_among_families(view, blurs), blurs, strict=True)
+    ]
+
+
+def _or_free_form(choice: Choice, asked: Blur, whole: Callable[[], Patch]) -> Choice:
+    facts, insisted = choice.facts, isinstance(asked, Free)
+    assert facts is not None
+    if not (
+        insisted or (choice.rule not in _FINAL and worth_a_search(facts, choice.fit, bool(choice.warning)))
+    ):
+        return choice
+    plain = Choice(choice.search, facts.sharp, choice.scale)
+    rival = plain.blur if insisted else None if choice.rough else choice.blur
+    found = free_form(facts, choice.scale, whole(), asked, rival)
+    if found is None:
+        return replace(plain, warning=NOT_CREDIBLE) if insisted else choice
+    reduced = found.magnified(1 / choice.scale)
+    fit = choice.search.fit(reduced)
+    if not insisted and only_grain(facts, fit):
+        return choice
+    if not insisted and facts.sharp_in_places(reduced):
+        return replace(
+            plain, rule="sharp in places", note=SHARP_SUBJECT.format(favourite=found.summary(), family="free")
+        )
+    fit = replace(
+        fit, evidence=fit.evidence - np.count_nonzero(reduced.kernel())
+    )  # Akaike's price of its weights
+    return replace(plain, fit=fit, rule=None if insisted else "free-form kernel", found=found)
+
+
+def _among_families(view: SurveyWindows, blurs: Sequence[Blur]) -> list[Choice]:
+    """On the overview, if the blur is wide enough."""
+    scalable = all("support" not in blur.options or isinstance(blur, Free) for blur in blurs) and any(
+        blur.unknown for blur in blurs
+    )
     if view.overview is not None and view.overview_factor > 1 and scalable:
         overview = SurveyWindows([view.overview], view.periodic)
         if overview.readable:
@@ -72,7 +115,7 @@ def _automatic(search: Search, scale: int) -> Choice:
     rule = next(rule for rule in RULES if rule.applies(facts))
     favourite = facts.favourite.blur.magnified(scale)
     note = rule.note.format(favourite=favourite.summary(), family=favourite.family)
-    return Choice(search, rule.fit(facts), scale, rule.name, note, rule.warning)
+    return Choice(search, rule.fit(facts), scale, rule.name, note, rule.warning, facts)
 
 
 def cautious(choice: Choice) -> dict[str, float]:

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ebdeblur.model.blurs import parse_blur
+from ebdeblur.model.blurs import Blur, parse_blur
 from ebdeblur.model.blurs.base import ANGLE
 from ebdeblur.survey.blur.edges import Edges
 from ebdeblur.survey.blur.search import Search
+from ebdeblur.survey.blur.sharp_parts import has_sharp_part
 from ebdeblur.survey.spectrum.whittle import Fit
 
 # What `auto` tries, with the nats by which each must win. At a tie the milder correction is the safer: a
@@ -69,6 +70,32 @@ class Facts:
         """The strongest, unless a sharp picture's own pixels could account for it."""
         return self.strongest if _beyond_footprint(self.strongest) else self.modest
 
+    @cached_property
+    def visible_slope(self) -> float:
+        """How fast the picture's power falls where it stands out of the noise; infinite if it hardly does."""
+        cells, (low, high) = self.search.cells, _SLOPE_BAND
+        clear = (
+            (cells.radius > low) & (cells.radius < high) & (self.sharp.power > 4 * self.search.reading.error)
+        )
+        if clear.sum() < 30:
+            return math.inf
+        return -float(np.polyfit(np.log(cells.radius[clear]), np.log(cells.power[clear]), 1)[0])
+
+    @cached_property
+    def bandwidth(self) -> float:
+        """The frequency, in cycles per pixel, beyond which there is only noise."""
+        clear = self.sharp.signal > self.sharp.noise
+        return float(np.quantile(self.search.cells.radius[clear], 0.98)) if clear.any() else 0.0
+
+    def sharp_in_places(self, blur: Blur | None = None) -> bool:
+        """Whether part of the picture is sharp, and shows no sign of this blur."""
+        noise = float(np.median(self.search.reading.error))
+        return has_sharp_part(self.search.view, blur.kernel() if blur else None, noise)
+
+    def unexplained(self, fit: Fit) -> float:
+        """A fit's cost in nats a cell. Chance alone leaves up to a half."""
+        return fit.cost / len(self.search.cells.power)
+
     def slope_behind(self, fit: Fit) -> float:
         """How fast the scene's power falls once the blur is undone; 0 if noise hides too much of it to tell."""
         cells, (low, high) = self.search.cells, _SLOPE_BAND
@@ -89,11 +116,12 @@ class Facts:
     def _mimic(self, fit: Fit) -> bool:
         """Shallow dips are no sign of a kernel if there is only one, or if the spectrum falls as a sharp one does."""
         drawn = fit.blur.options.get("edge") == "pixel"  # software leaves no misfit
-        if fit.misfit > SHALLOW_ZEROS / 3 and (
-            drawn or (0 < self.slope < _SHARP_SLOPE and not _directed(fit))
-        ):
+        crisp = 0 < self.slope < _SHARP_SLOPE
+        if fit.misfit > SHALLOW_ZEROS / 3 and (drawn or (crisp and not _directed(fit))):
             return True
-        return fit.misfit > SHALLOW_ZEROS and fit.blur.deviation() < PLAIN_ZEROS
+        if crisp and _directed(fit) and not (fit.blur.rippled or fit.exact):  # the scene's own grain
+            return True
+        return fit.misfit > SHALLOW_ZEROS and (crisp or fit.blur.deviation() < PLAIN_ZEROS)
 
 
 def _beyond_footprint(fit: Fit) -> bool:

@@ -8,6 +8,9 @@ from ebdeblur.survey.blur.facts import PLAIN_ZEROS, SHALLOW_ZEROS, Facts
 from ebdeblur.survey.blur.search import WITHIN_REACH
 from ebdeblur.survey.spectrum.whittle import Fit
 
+SHARP_SUBJECT = (
+    "part of the picture is sharp, so the blur of the rest ({favourite}) is left; --blur {family} insists"
+)
 _USUAL_SLOPE = 2.7  # most sharp photographs' spectra fall more slowly than this power of the frequency
 _CRISP_SLOPE = 2.0  # no blurred one's falls more slowly than this
 _STEEPEST_SCENE = 3.6  # shaken ones' fall faster than 4
@@ -41,6 +44,12 @@ def _edges_veto(facts: Facts) -> bool:
     return not (facts.edges.allow(facts.favourite.blur) or facts.favourite.misfit > SHALLOW_ZEROS)
 
 
+def _sharp_subject(facts: Facts) -> bool:
+    """A sharp part fills the zeros of the blur behind it, so an exact fit has none."""
+    best = facts.best
+    return not best.exact and best.blur.deviation() > PLAIN_ZEROS and facts.sharp_in_places(best.blur)
+
+
 def _unexplained(facts: Facts) -> bool:
     """The picture stays softer than any sharp scene once the best blur, if credible, is undone."""
     best, sharp = facts.best, facts.sharp
@@ -70,12 +79,13 @@ RULES = (
         lambda facts: facts.modest,
         note="the spectrum suggests {favourite}, but some edges are too sharp for it; --blur {family} insists",
     ),
+    Rule("sharp in places", _sharp_subject, lambda facts: facts.sharp, note=SHARP_SUBJECT),
     Rule(
         "no family fits",
         _unexplained,
         lambda facts: facts.modest,
-        warning="no blur family fits this picture (camera shake, or a scene that is itself smooth), so little was "
-        "undone; give the kernel with --psf",
+        warning="no blur family fits this picture and no free-form kernel is credible (a blur that changes with "
+        "depth, or a scene that is itself smooth), so little was undone; give the kernel with --psf",
     ),
     Rule("faint blur under compression", _disguised, lambda facts: facts.search.fit(_FAINT)),
     Rule("within a pixel", _within_footprint, lambda facts: facts.modest),

@@ -1,0 +1,56 @@
+"""When `auto` looks for a free-form kernel, and what it tells that search."""
+
+import math
+
+import numpy as np
+
+from ebdeblur.model.blurs import Blur, NoBlur
+from ebdeblur.model.observation import Patch
+from ebdeblur.survey.blur.facts import PLAIN_ZEROS, SHALLOW_ZEROS, Facts
+from ebdeblur.survey.free_form.finder import Finder
+from ebdeblur.survey.free_form.frame import Frame
+from ebdeblur.survey.spectrum.whittle import Fit
+
+NOT_CREDIBLE = (
+    "no free-form kernel is credible for this picture, so no blur is undone; "
+    "name a family with --blur, or give the kernel with --psf"
+)
+_LEAST_SIDE = 64  # px; the halves of a smaller picture cannot test a kernel
+_SOFT_SLOPE = 2.75  # most sharp photographs' spectra fall more slowly than this power of the frequency
+_CHANCE, _RIPPLED = 0.5, 0.6  # nats a cell that a fit leaves: by chance alone, and when it misses a kernel
+_CLOSE_FIT = 0.03  # a misfit that leaves deep zeros
+_VOUCHED = 0.1  # nats a cell that such zeros gain, if they are all in place
+_CREDIBLE, _PLAIN = 0.015, 0.05  # nats a cell on held-out halves, where sharp pictures stay under 0
+_SAMPLES_PER_CYCLE = 4.0  # of the finest detail, that a kernel is found at
+
+
+def worth_a_search(facts: Facts, fit: Fit, warned: bool) -> bool:
+    """Whether the picture is soft in a way that the chosen fit leaves unexplained. It costs next to nothing."""
+    left = facts.unexplained(fit)
+    vouched = fit.blur.rippled and facts.unexplained(facts.sharp) - left > _VOUCHED
+    if not warned and fit.misfit < _CLOSE_FIT and (left < _CHANCE or vouched):
+        return False
+    # Text and lights have flat spectra, which are not steep even when shaken.
+    return facts.visible_slope > _SOFT_SLOPE or (left > _RIPPLED and not facts.sharp_in_places())
+
+
+def only_grain(facts: Facts, fit: Fit) -> bool:
+    """Edges that all run one way pass for a trail along them, on both halves. But they leave it no zeros."""
+    return facts.visible_slope <= _SOFT_SLOPE and fit.misfit > SHALLOW_ZEROS
+
+
+def free_form(facts: Facts, scale: int, whole: Patch, asked: Blur, rival: Blur | None) -> Blur | None:
+    """A credible kernel, if there is one. The facts are of pixels `scale` of the picture's wide.
+
+    `rival` is None if the best family fits only roughly: the kernel has then to beat no blur, and by more.
+    """
+    if min(whole.values.shape) < _LEAST_SIDE or np.isnan(whole.values).all():
+        return None
+    frame = Frame(whole, scale * math.sqrt(facts.search.reading.variance))
+    support = int(asked.options.get("support", 0)) or None
+    favourite = facts.favourite.blur
+    lens = favourite.family == "disk" and favourite.deviation() > PLAIN_ZEROS
+    finder = Finder(
+        frame, _SAMPLES_PER_CYCLE * facts.bandwidth / scale, _CREDIBLE if rival else _PLAIN, support
+    )
+    return finder.find(rival or NoBlur(), favourite.magnified(scale) if lens else None)

@@ -1,0 +1,44 @@
+"""How much noise to assume behind a kernel that was measured or found, and so is never exact.
+
+The power in a kernel's zeros tells its error, and keeps the inversion from ringing. But a wide kernel has so many
+zeros, so close together, that the least error fills them, and all detail would be given up for it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ebdeblur.model.blurs import Measured, NoBlur
+from ebdeblur.model.blurs.free_form import like_a_lens
+from ebdeblur.model.noise_colour import NoiseColour
+from ebdeblur.survey.blur.choice import Choice
+from ebdeblur.survey.noise.from_fit import noise_of
+
+_MOST_ERROR = 0.007  # of the contrast
+_MOST_LENS_ERROR = 0.03  # its zeros are whole rings, and it changes with depth, so it rings sooner
+_REAL = 0.003  # nats a cell by which a kernel that is nearly right beats no blur
+_KNOTS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25, 0.32, 0.4, 0.5])  # cycles per pixel
+_PIVOT = 0.14
+
+
+def bounded_noise(choice: Choice) -> tuple[float, NoiseColour | None] | None:
+    """σ and its colour, if the kernel is nearly right and the spectrum would make too much of its error."""
+    search, fit = choice.search, choice.fit
+    if not isinstance(fit.blur, Measured) or fit.exact:
+        return None
+    flawless = replace(fit, noise=search.reading.visible, leak=np.zeros_like(fit.leak))
+    own, total = (_power(*noise_of(replace(choice, fit=each))) for each in (flawless, fit))
+    most = _MOST_LENS_ERROR if like_a_lens(fit.blur.weights) else _MOST_ERROR
+    bounded = own + (most * search.view.contrast) ** 2
+    if np.interp(_PIVOT, _KNOTS, total - bounded) <= 0 or search.fit(NoBlur()).cost - fit.cost < _REAL * len(
+        search.cells.power
+    ):
+        return None
+    bounded = np.minimum(bounded, total)
+    level = float(np.interp(_PIVOT, _KNOTS, bounded))
+    return math.sqrt(level), NoiseColour(tuple(_KNOTS.tolist()), tuple((bounded / level).tolist()))
+
+
+def _power(sigma: float, colour: NoiseColour | None) -> np.ndarray:
+    return sigma**2 * (colour(_KNOTS).astype(float) if colour else np.ones(len(_KNOTS)))
