@@ -6,7 +6,7 @@ import numpy as np
 import ebdeblur
 from experiments.common import SAMPLE_FOLDER, Run
 
-_CROPS = {"astronaut_motion": np.s_[20:260, 110:330], "camera_defocus": np.s_[50:290, 130:350]}
+_CROPS = {"coffee_shake": np.s_[70:310, 220:440], "camera_defocus": np.s_[50:290, 130:350]}
 _GAP = 6
 
 

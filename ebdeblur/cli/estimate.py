@@ -21,6 +21,7 @@ from ebdeblur.settings import Settings
         metavar="REPORT",
         help="Also write the report and the traces.",
     ),
+    options.SAVE_PSF,
     options.OVERWRITE,
     options.JSON,
     options.QUIET,
@@ -34,7 +35,13 @@ from ebdeblur.settings import Settings
     epilog=options.GRAMMAR,
 )
 def estimate(
-    source: Path, output: Path | None, overwrite: bool, as_json: bool, quiet: bool, **given: Any
+    source: Path,
+    output: Path | None,
+    save_psf: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    quiet: bool,
+    **given: Any,
 ) -> None:
     """Estimate a picture's blur and noise, and print the report.
 
@@ -44,25 +51,34 @@ def estimate(
     from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.job import relative_files
     from ebdeblur.jobs.outputs import check_outputs, landing
+    from ebdeblur.jobs.saved_psf import check_psf_name, write_psf
     from ebdeblur.pipeline.request import check
 
     console = Console(quiet, as_json)
     instructions = Instructions.load(**given)
     check(Settings(**instructions.keywords))
     paths = {"trace": output.parent / f"{output.stem}.trace.csv", "report": output} if output else {}
+    if save_psf:
+        check_psf_name(save_psf)
+        paths = {"psf": save_psf, **paths}
     check_outputs(paths, [source, *instructions.sources], overwrite)
 
     with console.working_on(source) as progress:
         picture = instructions.read(source)
+        if save_psf:
+            check_psf_name(save_psf, picture)
         result = ebdeblur.estimate_parameters(
             picture.pixels, progress=progress, **instructions.keywords_for(picture)
         )
     report = instructions.annotated(result.report, source, picture)
     if paths:
-        report["files"] = relative_files({"input": source, **paths})
         with landing(list(paths.values())) as staged:
-            files.write_trace(staged(paths["trace"]), result.trace)
-            files.write_report(staged(paths["report"]), report)
+            if save_psf:
+                write_psf(staged(save_psf), report)
+            if output:
+                report["files"] = relative_files({"input": source, **paths})
+                files.write_trace(staged(paths["trace"]), result.trace)
+                files.write_report(staged(paths["report"]), report)
     console.result(report)
     if not as_json and not (quiet and output):
         # A line for each entry: indenting would give each weight of a kernel its own.

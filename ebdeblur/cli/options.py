@@ -48,8 +48,17 @@ def _setting(name: str, section: str, help: str, kind: type = str) -> Option:
     return Option(flag(name), section=section, help=help, type=kind, metavar=metavar)
 
 
+SAVE_PSF = file_option(
+    "--save-psf",
+    section=OUTPUT,
+    help="Write the kernel for --psf, as .tif, .fits, .npy or .csv. In a batch it goes to NAME.restored.FILE.",
+)
 SETTINGS = [
-    _setting("blur", MODEL, f"auto, stars (the PSF of the frame's own stars), {BLURS}"),
+    _setting(
+        "blur",
+        MODEL,
+        f"auto, free (any shape, as of shake), stars (the PSF of the frame's own stars), {BLURS}",
+    ),
     file_option(
         "--psf",
         section=MODEL,

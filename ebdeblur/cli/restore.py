@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         section=OUTPUT,
         help="Write each pixel's posterior standard deviation. In a batch it goes to NAME.restored.FILE.",
     ),
+    options.SAVE_PSF,
     file_option("--truth", section=OUTPUT, help="The sharp picture; adds PSNR and its gain to the report."),
     Option("--plot", section=OUTPUT, is_flag=True, help="Also draw the run, as 'ebdeblur plot' does."),
     Option(

@@ -16,6 +16,7 @@ from ebdeblur.jobs.instructions import Instructions
 from ebdeblur.jobs.names import sidecar
 from ebdeblur.jobs.outputs import landing
 from ebdeblur.jobs.provenance import digest
+from ebdeblur.jobs.saved_psf import check_psf_name, write_psf
 from ebdeblur.settings import Progress
 
 
@@ -31,6 +32,7 @@ class Job:
     folder: Path = Path()  # what relative paths start from; a worker on another machine has to be told
     series: int | None = None  # which of the source's several images, from 0
     html: bool = False
+    save_psf: Path | None = None
 
     @property
     def outputs(self) -> dict[str, Path]:
@@ -41,6 +43,7 @@ class Job:
             "plot": sidecar(self.output, ".trace.png") if self.plot else None,
             "page": sidecar(self.output, ".html") if self.html else None,
             "uncertainty": self.uncertainty,
+            "psf": self.save_psf,
             "output": self.output,
         }
         return {content: self.folder / path for content, path in paths.items() if path}
@@ -49,6 +52,8 @@ class Job:
         files.check_writable_as(self.output, picture, self.dtype)
         if self.uncertainty:
             files.check_writable_as(self.uncertainty, picture and files.derived(picture), "float32")
+        if self.save_psf:
+            check_psf_name(self.save_psf, picture)
 
 
 def run_job(job: Job, instructions: Instructions, progress: Progress | None = None) -> dict[str, Any]:
@@ -80,6 +85,8 @@ def run_job(job: Job, instructions: Instructions, progress: Progress | None = No
             report["notes"] += [f"the uncertainty map: {loss}" for loss in losses]
             if picture.rendering:
                 report["notes"].append("the uncertainty map is in the input's own units, not the output's")
+        if job.save_psf:
+            write_psf(staged(paths["psf"]), report)
         files.write_trace(staged(paths["trace"]), result.trace)
         files.write_report(staged(paths["report"]), report)
         if job.plot:

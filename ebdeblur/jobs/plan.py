@@ -25,6 +25,7 @@ class Destination:
     output: Path | None = None
     out_dir: Path | None = None
     uncertainty: Path | None = None
+    save_psf: Path | None = None
     plot: bool = False
     dtype: str | None = None
     overwrite: bool = False
@@ -104,12 +105,18 @@ def _jobs(source: Path, to: Destination, batch: bool) -> list[Job]:
             if to.output
             else Path(f"{base}{output_ending(source, to.dtype)}")
         )
-        uncertainty = to.uncertainty and numbered(to.uncertainty, series, count)
-        if to.uncertainty and batch and not to.output:
-            folder = base.parent if to.uncertainty.parent == Path() else to.uncertainty.parent
-            uncertainty = folder / f"{base.name}.{to.uncertainty.name}"
-        jobs.append(Job(source, output, uncertainty, to.plot, to.dtype, series=series, html=to.html))
+        uncertainty, psf = (
+            path and (_in_batch(path, base) if batch and not to.output else numbered(path, series, count))
+            for path in (to.uncertainty, to.save_psf)
+        )
+        jobs.append(
+            Job(source, output, uncertainty, to.plot, to.dtype, series=series, html=to.html, save_psf=psf)
+        )
     return jobs
+
+
+def _in_batch(path: Path, base: Path) -> Path:
+    return (base.parent if path.parent == Path() else path.parent) / f"{base.name}.{path.name}"
 
 
 def _make_folder(folder: Path) -> None:
@@ -126,5 +133,5 @@ def _admit(job: Job, guard: Guard, to: Destination) -> None:
     leftovers = {location(path) for path in written_with(report)} if os.path.isfile(report) else set()
     for path in job.outputs.values():
         guard.admit(path, to.overwrite or {location(job.output), location(path)} <= leftovers)
-    if to.output or to.uncertainty or to.dtype:
+    if to.output or to.uncertainty or to.save_psf or to.dtype:
         job.check_formats()

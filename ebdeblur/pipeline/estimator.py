@@ -25,6 +25,7 @@ from ebdeblur.settings import usable_cores
 from ebdeblur.survey.compression import survey_under_noise
 from ebdeblur.survey.enlargement import survey_at_original_size
 from ebdeblur.survey.first_look import Survey
+from ebdeblur.survey.free_form.frame import reader
 from ebdeblur.survey.noise.photons import calibrate
 from ebdeblur.survey.plausibility import worse_than_none
 from ebdeblur.survey.windows import SurveyWindows, levelled
@@ -73,6 +74,7 @@ class ModelEstimator:
             jpeg_table=table,
             overview=picker.overview(channel) if overview else None,
             overview_factor=picker.factor if overview else 1,
+            whole=reader(group, channel, self.request.models[0].blur),
         )
 
     def _fit_channel(self, model: Model, channel: int, number: int) -> Estimate:

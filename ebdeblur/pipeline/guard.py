@@ -79,6 +79,9 @@ def _failures(field: np.ndarray, seen: Observation, model: Model) -> list[np.nda
     exact = _statistics(seen.exact_weight, rows, columns)[0] > 0
 
     quiet = ~near((variance > _QUIET * np.maximum(grain, total)) | ~exact)
+    # A wide kernel spreads detail so thinly that its blocks look quiet. Their means still differ over its width.
+    if (width := max(psf.shape) // BLOCK) > 1:
+        quiet &= ndimage.morphological_gradient(mean, width + 2) ** 2 < total
     visible = (
         quiet & (result[3] > (_VISIBLE * np.ptp(np.quantile(mean, [0.02, 0.98]))) ** 2) & model.prior.FLATTENS
     )

@@ -9,7 +9,9 @@ import numpy as np
 
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.model.blurs import Auto, Blur, Measured, parse_blur
+from ebdeblur.model.blurs.free_form import Found, Free
 from ebdeblur.model.blurs.psf import prepare_psf
+from ebdeblur.model.blurs.varying import from_sheet
 from ebdeblur.model.model import Model
 from ebdeblur.model.noises import parse_noise
 from ebdeblur.model.priors import parse_prior
@@ -83,8 +85,15 @@ def _has_channels(psf: Any) -> bool:
 
 
 def _measured(psf: Any) -> tuple[list[Blur], list[str]]:
-    prepared = [prepare_psf(plane) for plane in (np.squeeze(psf) if _has_channels(psf) else [psf])]
-    return [Measured(weights=kernel) for kernel, _ in prepared], [n for _, notes in prepared for n in notes]
+    prepared = [_prepared(plane) for plane in (np.squeeze(psf) if _has_channels(psf) else [psf])]
+    return [blur for blur, _ in prepared], [n for _, notes in prepared for n in notes]
+
+
+def _prepared(plane: Any) -> tuple[Blur, list[str]]:
+    if varying := from_sheet(plane):
+        return varying, []
+    kernel, notes = prepare_psf(plane)
+    return Measured(weights=kernel), notes
 
 
 def kernel_of(report: Mapping[str, Any]) -> np.ndarray | None:
@@ -101,7 +110,7 @@ def _reusing(model: Model, stored: Mapping[str, Any], settings: Settings) -> Mod
         default = (
             isinstance(asked, Auto) if part == "blur" else getattr(settings, part) == getattr(_DEFAULTS, part)
         )
-        if default:
+        if default and not (isinstance(asked, Free) and not isinstance(earlier, Found)):
             parts[part] = earlier
         elif asked.family == earlier.family and asked.free:
             same = replace(asked, options={**earlier.options, **asked.options})

@@ -8,6 +8,7 @@ import numpy as np
 
 from ebdeblur.errors import InputError
 from ebdeblur.model.blurs import Measured, parse_blur
+from ebdeblur.model.blurs.free_form import with_origin
 from ebdeblur.model.blurs.varying import Varying
 from ebdeblur.model.model import PARTS
 from ebdeblur.model.noise_colour import NoiseColour
@@ -70,11 +71,11 @@ def _piece(part: str, entry: Mapping[str, Any], channel: int) -> Component:
         if weights.ndim != 2 or not abs(weights.sum() - 1) < 1e-3:
             raise ValueError("its kernel is not a table that sums to 1")
         if not own.get("field"):
-            return Measured(weights=weights)
+            return with_origin(Measured(weights=weights), own)
         nodes = np.array(own["field"]["kernels"], float)
         if nodes.ndim != 4 or not np.allclose(nodes.sum(axis=(2, 3)), 1, atol=1e-3):
             raise ValueError("its field is not a table of kernels that each sum to 1")
-        return Varying.of(nodes)
+        return with_origin(Varying.of(nodes), own)
     given = (
         f"{name}={value}" for name, value in own.items() if name not in _NOT_IN_A_SPEC and value is not None
     )

@@ -11,9 +11,11 @@ import scipy.fft
 from scipy import ndimage
 
 from ebdeblur.model.blurs import Blur
+from ebdeblur.model.blurs.free_form import Found
 from ebdeblur.model.noise_colour import NoiseColour
 from ebdeblur.numerics.kriging import smooth_fill
 from ebdeblur.survey.first_look import Survey, survey
+from ebdeblur.survey.free_form.frame import reduced
 from ebdeblur.survey.windows import SurveyWindows
 
 _ORDERS = (
@@ -43,7 +45,10 @@ def survey_at_original_size(view: SurveyWindows, blur: Blur, sigma: float | None
     if factor == 1:
         return survey(view, blur, sigma)
     windows = [_reduced(window, factor) for window in view.windows]
-    small = survey(replace(view, windows=windows, overview=None), blur.magnified(1 / factor), None)
+    view_before = replace(view, windows=windows, overview=None, whole=reduced(view.whole, factor))
+    small = survey(view_before, blur.magnified(1 / factor), None)
+    if isinstance(small.blur, Found):  # its fine structure needs every pixel
+        return survey(view, blur, sigma)
     notes = [
         *small.notes,
         f"the picture seems enlarged {factor:.2g} times; that softness is no blur, and is left",

@@ -1,6 +1,6 @@
 """The pixels that blur and noise are estimated from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,6 +38,7 @@ class SurveyWindows:
     jpeg_table: np.ndarray | None = None
     overview: np.ndarray | None = None  # a large frame, block-averaged
     overview_factor: int = 1
+    whole: Callable[[], Patch] | None = None  # reads the frame, if a free-form kernel may be sought
 
     @cached_property
     def readable(self) -> bool:
