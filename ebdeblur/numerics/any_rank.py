@@ -1,5 +1,6 @@
-"""The first-order functions of `stencils` for any rank and spacing, in plain NumPy."""
+"""The functions of `stencils` for any rank and spacing, and for second differences, in plain NumPy."""
 
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,22 @@ from ebdeblur.numerics import stencils
 from ebdeblur.numerics.fourier import Grid
 
 
-def stencils_for(grid: Grid) -> Any:
-    """A plane of square pixels has fused kernels."""
+def stencils_for(grid: Grid, order: int = 1) -> Any:
+    """First differences on a plane of square pixels have fused kernels."""
+    if order == 2:
+        return SecondDifferences(grid.spacing)
     return stencils if grid.spacing == (1, 1) else Stencils(grid.spacing)
+
+
+def field_shape(grid: Grid, order: int = 1) -> tuple[int, ...]:
+    """Of the array that holds all the differences of that order."""
+    return grid.rank if order == 1 else grid.rank * (grid.rank + 1) // 2, *grid.shape
 
 
 class Stencils:
     """A vector field has a part for each axis, the last axis first."""
+
+    ORDER = 1
 
     def __init__(self, spacing: tuple[float, ...]) -> None:
         self._axes = [(axis, np.float32(1 / step)) for axis, step in enumerate(spacing)][::-1]
@@ -67,7 +77,8 @@ class Stencils:
         self, x: np.ndarray, weight: float, delta: float, iterations: int, dual: np.ndarray, out: np.ndarray
     ) -> None:
         stiffness, slopes = delta / weight, np.empty_like(dual)
-        step = 2 / (4.025 * sum(float(gain) ** 2 for _, gain in self._axes) + 2 * stiffness)  # under 2/‖∇‖²
+        norm = (4.025 * sum(float(gain) ** 2 for _, gain in self._axes)) ** self.ORDER  # over ‖∇‖²
+        step = 2 / (norm + 2 * stiffness)
         dual[:], out[:] = 0, x
         for _ in range(iterations):
             self.gradient(out, slopes)
@@ -77,8 +88,41 @@ class Stencils:
             out += x
 
 
+class SecondDifferences(Stencils):
+    """The Hessian stands where the gradient did. A mixed part counts twice, so its length is Frobenius's norm."""
+
+    ORDER = 2
+
+    def __init__(self, spacing: tuple[float, ...]) -> None:
+        super().__init__(spacing)
+        self._pairs = [
+            (first, second, np.float32(one * other * (1 if first == second else 2**0.5)))
+            for (first, one), (second, other) in combinations_with_replacement(self._axes, 2)
+        ]
+
+    def gradient(self, x: np.ndarray, out: np.ndarray) -> None:
+        slopes = [_difference(x, axis, -1) for axis in range(x.ndim)]
+        for part, (first, second, gain) in zip(out, self._pairs, strict=True):
+            np.multiply(_difference(slopes[first], second, 1 if first == second else -1), gain, out=part)
+
+    def gradient_adjoint(self, field: np.ndarray, scale: float, out: np.ndarray) -> None:
+        slopes = np.zeros((out.ndim, *out.shape), out.dtype)
+        for part, (first, second, gain) in zip(field, self._pairs, strict=True):
+            slopes[first] += _difference(part, second, -1 if first == second else 1) * np.float32(
+                scale * gain
+            )
+        out[:] = sum(_difference(slope, axis, 1) for axis, slope in enumerate(slopes))
+
+
+def _difference(x: np.ndarray, axis: int, shift: int) -> np.ndarray:
+    """The forward difference for a shift of −1, and its adjoint for 1."""
+    moved = np.roll(x, shift, axis)
+    moved -= x
+    return moved
+
+
 def _length(field: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.sum(field**2, axis=0))
+    return np.sqrt(np.einsum("i...,i...->...", field, field))
 
 
 def _sum(values: np.ndarray) -> float:

@@ -1,5 +1,7 @@
 """The posterior variance of each pixel, from a chain at fixed parameters."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ebdeblur.model.model import Model
@@ -11,16 +13,18 @@ _BATCHES, _BATCH = 8, 60  # a batch is several times longer than the chain's mem
 
 
 def posterior_variance(
-    seen: Observation, model: Model, random: np.random.Generator
+    seen: Observation, model: Model, random: np.random.Generator, tick: Callable[[], None] = lambda: None
 ) -> tuple[np.ndarray, float]:
     """The variance over the frame, and the effective sample size of a typical pixel, by batch means."""
     sampler = PreconditionedSampler(seen, model, random)
     for _ in range(_WARM_UP):
+        tick()
         sampler.advance(model)
     centre = seen.crop(sampler.image).copy()  # sums of small deviations keep their digits in float32
     squares, means = np.zeros_like(centre), np.zeros((_BATCHES, *centre.shape), np.float32)
     for mean in means:
         for _ in range(_BATCH):
+            tick()
             sampler.advance(model)
             deviation = seen.crop(sampler.image) - centre
             mean += deviation

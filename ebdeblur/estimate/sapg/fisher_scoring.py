@@ -33,7 +33,7 @@ def maximise_marginal_likelihood(task: Task) -> Estimate:
     if task.settings.sampler == "myula":
         least, (ascent, chain) = {}, ascend_as_published(task, observations)
     else:
-        least = least_weights(task.model, observations)
+        least = least_weights(task.model, observations) if task.model.blur.rank == 2 else {}
         ascent, chain = _climb(task, observations, least)
     model = chain.model.at(chain.named(ascent.theta))
     error = np.hypot(_Newton(chain, observations).standard_error, np.nan_to_num(ascent.monte_carlo_error))

@@ -1,7 +1,7 @@
 """The priors, by the names that a spec uses."""
 
 from ebdeblur.model.priors.base import Prior
-from ebdeblur.model.priors.gradient import Huber, Quadratic, TotalVariation
+from ebdeblur.model.priors.gradient import Hessian, Huber, Quadratic, TotalVariation
 from ebdeblur.model.priors.sparse import Sparse
 from ebdeblur.model.priors.stars import StarsAndSky
 from ebdeblur.model.priors.tgv import GeneralisedVariation
@@ -10,6 +10,7 @@ from ebdeblur.model.spec import parse
 
 PRIORS: dict[str, type[Prior]] = {
     "tv": TotalVariation,
+    "hessian": Hessian,
     "tgv": GeneralisedVariation,
     "wavelet": WaveletSynthesis,
     "wavelet-analysis": WaveletAnalysis,

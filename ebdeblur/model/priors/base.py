@@ -38,7 +38,7 @@ class Split(Protocol):
 class Prior(Component):
     """To add a prior: subclass this, and list it in `PRIORS`."""
 
-    METHODS: ClassVar[tuple[str, ...]] = ("sapg", "sugar", "discrepancy", "hierarchical")
+    METHODS: ClassVar[tuple[str, ...]] = ("sapg", "sugar", "discrepancy", "hierarchical", "held-out")
     """The methods that can choose its parameters; the first is the default."""
 
     SAMPLERS: ClassVar[tuple[str, ...]] = ("preconditioned", "myula")

@@ -1,4 +1,4 @@
-"""Priors on the length of the gradient: total variation, Huber and quadratic."""
+"""Priors on the length of the gradient (total variation, Huber and quadratic), and of the Hessian."""
 
 from typing import Any, ClassVar
 
@@ -7,7 +7,7 @@ import numpy as np
 from ebdeblur.model.analysis import Analysis, Lengths, Term
 from ebdeblur.model.priors.base import SMOOTHING, Potential, Prior, Split
 from ebdeblur.model.spec import Key
-from ebdeblur.numerics.any_rank import stencils_for
+from ebdeblur.numerics.any_rank import field_shape, stencils_for
 from ebdeblur.numerics.fourier import Grid
 
 TV_STIFFNESS = 0.8  # the variance of a TV field is about that of a Gaussian one of precision 0.8·θ²·L
@@ -20,6 +20,7 @@ class GradientPrior(Prior):
     """θ·g(x) = weight·Σ huber_knee(|∇x|), where huber_δ(t) is t²/2δ up to δ and t − δ/2 beyond."""
 
     RANKS = (2, 3)
+    ORDER: ClassVar[int] = 1  # of the differences that stand for ∇
 
     def as_huber(self) -> tuple[float, float]:
         """The weight and the knee."""
@@ -36,23 +37,25 @@ class GradientPrior(Prior):
         return self.evaluate(stencils, x, flux)
 
     def potential(self, grid: Grid, random: np.random.Generator) -> Potential:
-        return _Smoothed(grid)
+        return _Smoothed(grid, self.ORDER)
 
     def envelope(self, grid: Grid, random: np.random.Generator, smoothing: float, step: float) -> Potential:
-        return _Envelope(grid, smoothing)
+        return _Envelope(grid, self.ORDER, smoothing)
 
     def split(self, grid: Grid) -> Split:
-        return _GradientSplit(grid, *self.as_huber(), penalty=_PENALTY * self.gaussian_precision(grid)[0])
+        return _GradientSplit(
+            grid, self.ORDER, *self.as_huber(), penalty=_PENALTY * self.gaussian_precision(grid)[0]
+        )
 
     def analysis(self, grid: Grid) -> Analysis:
-        stencils = stencils_for(grid)
-        step, field = self.gaussian_precision(grid)[0], (grid.rank, *grid.shape)
+        stencils = stencils_for(grid, self.ORDER)
+        (step, shape), field = self.gaussian_precision(grid), field_shape(grid, self.ORDER)
         return Analysis(
-            grid.rank * grid.size,
+            field[0] * grid.size,
             lambda x, out: stencils.gradient(x, out.reshape(field)),
             lambda flux, out: stencils.gradient_adjoint(flux.reshape(field), 1.0, out),
-            [Term(Lengths(lambda values: self.at(**values).as_huber(), parts=grid.rank), slice(None), step)],
-            np.float32(step) * grid.laplacian,
+            [Term(Lengths(lambda values: self.at(**values).as_huber(), parts=field[0]), slice(None), step)],
+            np.float32(step) * shape,
         )
 
 
@@ -77,6 +80,22 @@ class TotalVariation(GradientPrior):
 
     def expected(self, grid: Grid) -> dict[str, float]:
         return {"theta": grid.size - 1}  # g ignores the mean
+
+
+class Hessian(TotalVariation):
+    """g(x) = Σ‖∇²x‖, in Frobenius's norm. Ramps cost nothing, so spots and filaments keep their round tops.
+
+    Lefkimmiatis, Bourquard and Unser, "Hessian-based norm regularization for image restoration with biomedical
+    applications".
+    """
+
+    family = "hessian"
+    ORDER = 2
+    PUBLISHED = False
+    PATIENCE: ClassVar[int] = 2
+
+    def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
+        return TV_STIFFNESS * self["theta"] ** 2, grid.laplacian**2
 
 
 class Quadratic(GradientPrior):
@@ -131,11 +150,11 @@ class Huber(GradientPrior):
 
 
 class _Smoothed:
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, order: int) -> None:
         self.energy = 0.0
         self.statistics: dict[str, float] = {}
-        self._stencils = stencils_for(grid)
-        self._flux = np.empty((grid.rank, *grid.shape), np.float32)
+        self._stencils = stencils_for(grid, order)
+        self._flux = np.empty(field_shape(grid, order), np.float32)
         self._gradient = np.empty(grid.shape, np.float32)
 
     def gradient(self, x: np.ndarray, prior: Prior) -> np.ndarray:
@@ -146,8 +165,8 @@ class _Smoothed:
 
 
 class _Envelope(_Smoothed):
-    def __init__(self, grid: Grid, smoothing: float) -> None:
-        super().__init__(grid)
+    def __init__(self, grid: Grid, order: int, smoothing: float) -> None:
+        super().__init__(grid, order)
         self._smoothing = smoothing
 
     def gradient(self, x: np.ndarray, prior: Prior) -> np.ndarray:
@@ -163,12 +182,12 @@ class _Envelope(_Smoothed):
 
 
 class _GradientSplit:
-    def __init__(self, grid: Grid, weight: float, knee: float, penalty: float) -> None:
-        self.curvature = np.float32(penalty) * grid.laplacian
+    def __init__(self, grid: Grid, order: int, weight: float, knee: float, penalty: float) -> None:
+        self.curvature = np.float32(penalty) * grid.laplacian**order
         self.value = self.residual = 0.0
         self._weight, self._knee, self._penalty = weight, knee, penalty
-        self._stencils = stencils_for(grid)
-        self._state = np.zeros((grid.rank, *grid.shape), np.float32)
+        self._stencils = stencils_for(grid, order)
+        self._state = np.zeros(field_shape(grid, order), np.float32)
         self._target = np.empty_like(self._state)
         self._pull = np.empty(grid.shape, np.float32)
 

@@ -18,7 +18,7 @@ class GeneralisedVariation(Prior):
     """Ramps cost little, so smooth shading does not turn into steps as under TV."""
 
     family = "tgv"
-    METHODS = ("sapg", "discrepancy")
+    METHODS = ("sapg", "discrepancy", "held-out")
     KEYS = (Key("theta1", unit=-1), Key("theta2", unit=-1))
     SAMPLERS = ("preconditioned",)
     PATIENCE: ClassVar[int] = 3

@@ -78,7 +78,7 @@ class WaveletSynthesis(WaveletPrior):
 
     family = "wavelet"
     PUBLISHED = True
-    METHODS = ("sapg", "discrepancy", "hierarchical")
+    METHODS = ("sapg", "discrepancy", "hierarchical", "held-out")
     OPTIONS: ClassVar = {
         **WaveletPrior.OPTIONS,
         "basis": ("redundant", "orthogonal"),
