@@ -1,0 +1,132 @@
+"""From a scene with a rim on all six sides to the frame that is recorded of it, and back.
+
+Each plane goes through a 2-D FFT, and the sum along z is then taken directly, a frequency at a time. So nothing
+wraps in z, and the rim's planes are transformed on the scene's side only.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+from numpy import float32, uint64
+
+from ebdeblur.numerics.fourier import Shape
+from ebdeblur.numerics.jit import inline, kernel
+from ebdeblur.numerics.volume.slabs import Each, over_slabs
+
+_LANES = 64  # frequencies summed side by side; all their planes stay in the cache
+_TAPS = 8  # planes of the kernel that are summed in registers
+_LEAST_RIM = 16  # across a plane, for both sides together
+_LEAST_REACH = 2  # planes of rim, for the prior's stencil
+
+
+def reaches(frame: Shape, kernel_shape: Shape) -> Shape:
+    """How far the kernel counts from its centre: never further than from one side of the frame to the other."""
+    return tuple(min(k // 2, n - 1) for n, k in zip(frame, kernel_shape, strict=True))
+
+
+def scene_shape(frame: Shape, kernel_shape: Shape) -> Shape:
+    """In z the rim holds the whole kernel. In a plane, where its edge is faint, opposite sides share one rim."""
+    deep, *across = reaches(frame, kernel_shape)
+    sides = (n + max(reach, _LEAST_RIM) for n, reach in zip(frame[1:], across, strict=True))
+    return frame[0] + 2 * max(deep, _LEAST_REACH), *(scipy.fft.next_fast_len(n, real=True) for n in sides)
+
+
+class OpenConvolution:
+    """The frame lies at `inner`, in the middle of a scene of `shape`. The kernel's centre is index n // 2."""
+
+    def __init__(self, frame: Shape, weights: np.ndarray, each: Each = map) -> None:
+        self.frame, self.shape, self._each = frame, scene_shape(frame, weights.shape), each
+        starts = [(whole - n) // 2 for whole, n in zip(self.shape, frame, strict=True)]
+        self.inner = tuple(slice(start, start + n) for start, n in zip(starts, frame, strict=True))
+        self._half = (self.shape[1], self.shape[2] // 2 + 1)
+        self._groups = math.ceil(math.prod(self._half) / _LANES)
+        self._of_scene, self._of_frame = (
+            np.zeros((planes, self._groups * _LANES), np.complex64) for planes in (self.shape[0], frame[0])
+        )
+        taps = _TAPS * math.ceil((2 * starts[0] + 1) / _TAPS)
+        self._transfer = np.zeros((self._groups, taps, 2, _LANES), float32)
+        self.use(weights)
+
+    def use(self, weights: np.ndarray) -> None:
+        """Take another kernel of the same shape."""
+        lags = [
+            np.arange(-reach, min(reach + 1, k - k // 2))
+            for reach, k in zip(reaches(self.frame, weights.shape), weights.shape, strict=True)
+        ]
+        weights = weights[np.ix_(*(lag + k // 2 for lag, k in zip(lags, weights.shape, strict=True)))]
+        # The shift brings the frame to the corner, where the transforms can skip the rim's rows.
+        places = np.ix_(*((lags[axis] - self.inner[axis].start) % self.shape[axis] for axis in (1, 2)))
+        plane, line = np.zeros(self.shape[1:], float32), np.zeros(self._groups * _LANES, np.complex64)
+        for lag, values in zip(lags[0], weights, strict=True):
+            plane[places] = values
+            line[: math.prod(self._half)] = scipy.fft.rfft2(plane).ravel()
+            tap = self._transfer[:, self.inner[0].start - lag]
+            tap[:, 0], tap[:, 1] = line.real.reshape(-1, _LANES), line.imag.reshape(-1, _LANES)
+
+    def forward(self, scene: np.ndarray, out: np.ndarray) -> None:
+        self._apply(scene, self._of_scene, self._of_frame, out, adjoint=False)
+
+    def adjoint(self, frame: np.ndarray, out: np.ndarray) -> None:
+        self._apply(frame, self._of_frame, self._of_scene, out, adjoint=True)
+
+    def _apply(
+        self, field: np.ndarray, before: np.ndarray, after: np.ndarray, out: np.ndarray, adjoint: bool
+    ) -> None:
+        _, rows, columns = self.shape
+        used = math.prod(self._half)
+
+        def transform(slab: slice) -> None:
+            spectrum = scipy.fft.fft(scipy.fft.rfft(field[slab], columns), rows, axis=1, overwrite_x=True)
+            before[slab, :used] = spectrum.reshape(-1, used)
+
+        def mix(groups: slice) -> None:
+            _sum_along_z(
+                before.view(float32), self._transfer, adjoint, groups.start, groups.stop, after.view(float32)
+            )
+
+        def invert(slab: slice) -> None:
+            spectrum = scipy.fft.ifft(after[slab, :used].reshape(-1, *self._half), axis=1, overwrite_x=True)
+            out[slab] = scipy.fft.irfft(spectrum[:, : out.shape[1]], columns)[..., : out.shape[2]]
+
+        over_slabs(self._each, transform, len(field), rows * columns)
+        over_slabs(self._each, mix, self._groups, _LANES * len(after))
+        over_slabs(self._each, invert, len(out), rows * columns)
+
+
+@inline
+def _product(transfer: np.ndarray, at: uint64, parts: np.ndarray, place: uint64) -> tuple[float32, float32]:
+    a, b, c, d = transfer[at], transfer[at + uint64(_LANES)], parts[place], parts[place + uint64(_LANES)]
+    return a * c - b * d, a * d + b * c
+
+
+@kernel
+def _sum_along_z(
+    source: np.ndarray, transfer: np.ndarray, adjoint: bool, first: int, last: int, out: np.ndarray
+) -> None:
+    """out[z] = Σₖ transfer[k]·source[z + k], or its adjoint. Real and imaginary parts alternate in both arrays."""
+    depth, taps, size = source.shape[0], transfer.shape[1], 2 * _LANES
+    # The adjoint is the same sum over the conjugate, with both ends turned over and the source moved along.
+    parts, total = np.zeros((depth + 2 * taps) * size, float32), np.empty(size, float32)
+    sign, lead = (float32(-1), out.shape[0] - depth) if adjoint else (float32(1), 0)
+    for group in range(first, last):
+        weights = transfer[group].ravel()
+        for z in range(depth):
+            line = source[depth - 1 - z if adjoint else z, size * group :]
+            here = parts[(lead + z) * size :]
+            for j in range(_LANES):
+                here[j], here[_LANES + j] = line[2 * j], sign * line[2 * j + 1]
+        for z in range(out.shape[0]):
+            for j in range(size):
+                total[j] = 0
+            for k in range(max(lead - z, 0) // _TAPS * _TAPS, min(lead + depth - z, taps), _TAPS):
+                for j in range(_LANES):
+                    real, imaginary = total[j], total[_LANES + j]
+                    for tap in range(_TAPS):
+                        at = (k + tap) * size + j
+                        re, im = _product(weights, uint64(at), parts, uint64(at + z * size))
+                        real, imaginary = real + re, imaginary + im
+                    total[j], total[_LANES + j] = real, imaginary
+            line = out[out.shape[0] - 1 - z if adjoint else z, size * group :]
+            for j in range(_LANES):
+                line[2 * j], line[2 * j + 1] = total[j], sign * total[_LANES + j]

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from ebdeblur.numerics.any_rank import SecondDifferences, field_shape
+from ebdeblur.numerics.fourier import Grid
+from ebdeblur.numerics.volume import descent
+from ebdeblur.numerics.volume.convolution import OpenConvolution
+
+SIDES = st.tuples(*[st.integers(1, 9)] * 3)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(SIDES, SIDES)
+def test_it_convolves_about_the_centre_and_has_its_adjoint(more, kernel_shape):
+    random, frame = np.random.default_rng(0), tuple(4 + n for n in more)
+    weights = random.random(kernel_shape)
+    blur = OpenConvolution(frame, weights)
+    scene, data = random.random(blur.shape, np.float32), random.random(frame, np.float32)
+    seen, back = np.empty_like(data), np.empty_like(scene)
+    blur.forward(scene, seen)
+    blur.adjoint(data, back)
+    np.testing.assert_allclose(seen, ndimage.convolve(scene, weights, mode="wrap")[blur.inner], rtol=1e-4)
+    assert np.vdot(seen, data) == pytest.approx(np.vdot(scene, back), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("stiffen", "step"),
+    [(descent.gradient_stiffness, descent.gradient_step), (descent.hessian_stiffness, descent.hessian_step)],
+)
+def test_a_step_follows_the_slope_of_its_penalty(stiffen, step):
+    random, f = np.random.default_rng(0), np.float32
+    x, w, geometry = 1 + random.random(1000, f), np.zeros(1000, f), ((f(0.3), f(0.8), f(1)), 10, 80)
+    along = np.where(np.abs(np.arange(1000) - 500) < 200, random.normal(size=1000), 0).astype(f)
+    above, below, _ = (
+        stiffen(x + f(e) * along, f(2), f(0.5), *geometry, 100, 900, w) for e in (0.01, -0.01, 0)
+    )
+    moved, seen = (
+        np.zeros_like(x),
+        np.full_like(x, 3000),
+    )  # so much data that the prior's curvature is nothing
+    step(x, w, seen, f(0), *geometry, 200, 800, moved)
+    slope = ((x - moved) * seen / x)[200:800]
+    assert slope @ along[200:800] == pytest.approx((above - below) / 0.02, rel=0.02)
+
+
+@pytest.mark.parametrize("grid", [Grid((10, 12)), Grid((6, 7, 8), (2.5, 1.2, 1))], ids=["plane", "volume"])
+def test_the_hessian_times_its_adjoint_is_the_square_of_the_laplacian(grid):
+    x, stencils = np.random.default_rng(0).random(grid.shape, np.float32), SecondDifferences(grid.spacing)
+    field, back = np.empty(field_shape(grid, 2), np.float32), np.empty_like(x)
+    stencils.gradient(x, field)
+    stencils.gradient_adjoint(field, 1.0, back)
+    np.testing.assert_allclose(back, grid.filter(x, grid.laplacian**2), atol=1e-3)
+    assert np.vdot(field, field) == pytest.approx(np.vdot(x, back), rel=1e-4)
