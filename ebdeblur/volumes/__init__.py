@@ -1,0 +1,1 @@
+"""Z-stacks, restored as volumes: the PSF, the camera's noise, and blocks that fit in memory."""
