@@ -1,0 +1,184 @@
+"""What a job does differently for a volume: lazy reading, the file's optics, scratch space, and other processes."""
+
+import itertools
+import math
+import shutil
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ebdeblur import files
+from ebdeblur.errors import EbdeblurError, InputError
+from ebdeblur.files.lazy.arrays import RawArray
+from ebdeblur.files.lazy.reading import read_lazily
+from ebdeblur.files.lazy.writing import is_pourable
+from ebdeblur.jobs import cluster
+from ebdeblur.jobs.instructions import Instructions
+from ebdeblur.jobs.workers import Lost, Notify, run_in_workers
+from ebdeblur.pipeline.request import check
+from ebdeblur.settings import Settings, usable_cores
+from ebdeblur.volumes.blocks import HELD_SHARE
+from ebdeblur.volumes.psf.computed import family_in
+from ebdeblur.volumes.request import channel_optics, check_options, is_volume, memory_bytes, parse_voxel
+from ebdeblur.volumes.run import Spread
+
+if TYPE_CHECKING:
+    from ebdeblur.jobs.plan import Plan
+
+_HELD_BYTES = 12  # for each voxel: the stack, the result, and the result in the file's type
+_UNNAMED_FORMATS = ("npy", "fits")  # their Z is only our guess
+
+
+def check_instructions(instructions: Instructions) -> None:
+    """Before any input is read. Options that may be for a volume are refused only if they suit no picture."""
+    keywords = instructions.keywords
+    parse_voxel(keywords.get("voxel"))
+    memory_bytes(keywords.get("memory"))
+    if is_volume(keywords):
+        check_options(keywords)
+        return
+    try:
+        check(Settings(**keywords))
+    except EbdeblurError as error:
+        undecided = keywords.get("volume") is None and keywords.get("blur", "auto") == "auto"
+        if not (undecided and instructions.psf_stack):
+            raise
+        try:
+            check_options(keywords)
+        except EbdeblurError:
+            raise error from None
+
+
+def read(instructions: Instructions, source: Path, series: int | None = None) -> files.Picture:
+    """A volume that is too large to hold stays in its file. A stack that could be a volume is told why it is not."""
+    if series is None and instructions.keywords.get("volume") is not False:
+        large = read_lazily(source, _most_held(instructions.keywords), instructions.max_pixels)
+        if large and _own_keywords(instructions, large)[0]:
+            return large
+    picture = instructions.read(source, series)
+    return picture.noting(*_own_keywords(instructions, picture)[1])
+
+
+def keywords_for(
+    instructions: Instructions,
+    picture: files.Picture,
+    folder: Path | None = None,
+    spread: Spread | None = None,
+) -> dict[str, Any]:
+    """The instructions' own, and a volume's. A large result goes to scratch space in `folder`."""
+    keywords = instructions.keywords_for(picture) | _own_keywords(instructions, picture)[0]
+    if not keywords.get("volume"):
+        return keywords
+    shape, dtype = (
+        picture.pixels.shape,
+        np.dtype(np.float64 if picture.pixels.dtype == np.float64 else np.float32),
+    )
+    if folder is not None and math.prod(shape) > _most_held(keywords) and is_pourable(picture):
+        places = ["out", *["uncertainty_out"] * bool(keywords.get("uncertainty"))]
+        need = math.prod(shape) * (
+            len(places) * 2 * dtype.itemsize - 4 + min(picture.pixels.dtype.itemsize, 4)
+        )
+        if need > shutil.disk_usage(folder).free:
+            raise InputError(
+                f"its result needs {need / 2**30:,.1f} GiB on disk while it is made, and {folder} has less"
+            )
+        keywords |= {place: RawArray.scratch(folder, shape, dtype) for place in places}
+    return keywords | {"spread": spread}
+
+
+def _most_held(keywords: Mapping[str, Any]) -> int:
+    return int(HELD_SHARE * memory_bytes(keywords.get("memory"))) // _HELD_BYTES
+
+
+def _own_keywords(instructions: Instructions, picture: files.Picture) -> tuple[dict[str, Any], list[str]]:
+    """None unless the picture is restored as a volume; and notes."""
+    given, stack = instructions.keywords, instructions.psf_stack
+    voxel, axes = given.get("voxel", picture.voxel), picture.axes
+    named = "Z" in axes and picture.format not in _UNNAMED_FORMATS
+    stacked, undecided = bool(set(axes) - set("CYXS")), given.get("volume") is None
+    own = {"volume": True, "voxel": voxel, "optics": picture.optics}
+    if stack and (given.get("volume") or (undecided and stacked and (named or "voxel" in given))):
+        return own | {"psf": stack.pixels, "psf_voxel": stack.voxel}, []
+    if is_volume({**given, "voxel": voxel}, axes, picture.optics):
+        if instructions.psf:
+            raise InputError("--volume needs a PSF that is a stack, and this one has a single plane")
+        return own, []
+    if stack and undecided and stacked:
+        return {}, [
+            "the file names no z axis, so it is restored plane by plane; --volume takes it for a z-stack"
+        ]
+    described = bool(picture.optics) and all(map(family_in, channel_optics(picture.optics)))
+    if described and named and undecided and voxel is None:
+        return {}, ["the file states its optics but not its voxel's size; --voxel Z,Y,X makes it a volume"]
+    return {}, []
+
+
+def spread_for(
+    plan: "Plan", instructions: Instructions, jobs: int, scheduler: str | None, notify: Notify
+) -> Spread | None:
+    """If the plan is one volume, the workers share its blocks. They get arrays, so they need not see the files."""
+    if plan.batch or not plan.jobs or (jobs == 1 and not scheduler):
+        return None
+    source = plan.jobs[0].source
+    try:
+        picture = read_lazily(source, 0, instructions.max_pixels) or instructions.read(
+            source, plan.jobs[0].series
+        )
+        if not _own_keywords(instructions, picture)[0]:
+            return None
+    except InputError:  # its job says what is wrong
+        return None
+    if scheduler:
+        return partial(_on_cluster, scheduler, notify)
+    return partial(_in_workers, jobs, notify)
+
+
+def _in_workers(count: int, notify: Notify, function: Callable[..., Any], tasks: Iterator[Any]) -> Generator:
+    """In waves, which loses little since the blocks are of one size."""
+    while wave := list(enumerate(itertools.islice(tasks, count))):
+        function = partial(function, cores=max(usable_cores() // len(wave), 1))
+        with closing(run_in_workers(partial(_attempt_numbered, function), wave, count, notify)) as outcomes:
+            results = {number: result for (number, _), result in outcomes}
+        yield from (_received(results.pop(number)) for number in range(len(wave)))
+
+
+def _on_cluster(
+    address: str, notify: Notify, function: Callable[..., Any], tasks: Iterator[Any]
+) -> Generator:
+    """There are as many blocks under way as workers, and each may use all the cores of its own."""
+    with cluster._connect(address) as client:
+        if not client.nthreads():
+            notify(f"the scheduler at {address} has no workers yet; waiting for one")
+            client.wait_for_workers(1)
+        pending: list[Any] = []
+        while True:
+            for task in itertools.islice(tasks, max(max(len(client.nthreads()), 1) - len(pending), 0)):
+                pending.append(
+                    client.submit(_attempt, function, client.scatter([task], hash=False)[0], pure=False)
+                )
+            if not pending:
+                return
+            yield _received(cluster._collect(pending.pop(0)))
+
+
+def _attempt(function: Callable[..., Any], task: Any) -> Any:
+    try:
+        return function(task)
+    except Exception as error:
+        return error
+
+
+def _attempt_numbered(function: Callable[..., Any], task: tuple[int, Any], notify: Notify) -> Any:
+    return _attempt(function, task[1])
+
+
+def _received(result: Any) -> Any:
+    if isinstance(result, Lost):
+        raise InputError(f"a block was lost: {result.cause}")
+    if isinstance(result, Exception):
+        raise result
+    return result
