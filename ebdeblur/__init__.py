@@ -18,6 +18,7 @@ _HOMES = {
     "select": "api.select",
     "degrade": "api.degrade",
     "blur_kernel": "api.degrade",
+    "make_psf": "api.psf",
     "sapg": "api.sapg",
     "sugar": "api.sugar",
     "Penalty": "api.sugar",

@@ -10,9 +10,9 @@ from ebdeblur.errors import UsageError
 
 CHOICES = {
     "boundary": ("open", "periodic"),
-    "method": ("sapg", "sugar", "discrepancy", "hierarchical", "variational"),
+    "method": ("sapg", "sugar", "discrepancy", "hierarchical", "variational", "held-out"),
     "sampler": ("preconditioned", "myula"),
-    "solver": ("admm", "primal-dual"),
+    "solver": ("admm", "primal-dual", "scaled-gradient"),
     "update": ("gradient", "exact"),
     "risk": ("prediction", "projection"),
 }
@@ -57,6 +57,9 @@ class Settings:
     linear: bool = False
     mosaic_check: bool = True
     params: Mapping[str, Any] | None = None  # an earlier report
+    volume: bool | None = None  # whether a stack is restored as a volume
+    voxel: Any = None  # z, y and x in µm
+    memory: str | float | None = None  # that a volume may take in each process; a number is GiB
     seed: int = 0
     threads: int | None = None
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ebdeblur.api.volumes import VOLUME_FACTS, notes_for_planes, run_volume
 from ebdeblur.heartbeat import beating
 from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.pipeline.idle_options import no_effect
@@ -13,6 +14,10 @@ from ebdeblur.pipeline.request import check
 from ebdeblur.pipeline.run import Result, Run
 from ebdeblur.scene.source import Source
 from ebdeblur.settings import Progress, Settings
+from ebdeblur.volumes.request import is_volume
+from ebdeblur.volumes.stack import Stack
+
+_OPTIONAL = ("prior", "noise", *VOLUME_FACTS)  # None stands for not given
 
 
 def restore(
@@ -20,7 +25,7 @@ def restore(
     blur: str = "auto",
     psf: np.ndarray | None = None,
     prior: str | None = None,
-    noise: str = "gaussian",
+    noise: str | None = None,
     boundary: str = "open",
     seed: int = 0,
     **options: Any,
@@ -41,6 +46,10 @@ def restore(
     lossy: whether another coder, such as WebP's, has compressed it.
     mosaic: the Bayer pattern that its file declares, which is refused.
     progress: called with a stage's name, the steps done, and their total or None. Raise `Cancelled` to stop.
+
+    The prior and the noise are "tv" and "gaussian" unless given; for a volume, "hessian" and "poisson".
+    With `volume=True` the array may be anything with a shape, a dtype and slicing, `psf` is a stack or one for
+    each channel, and `voxel` is (z, y, x) in µm. docs/microscopy.md has a volume's other keywords.
 
     >>> result = restore(blurred, blur="disk")  # doctest: +SKIP
     >>> result.image, result.report["blur"]["radius"]  # doctest: +SKIP
@@ -68,7 +77,13 @@ def _run(
     progress: Progress | None = None,
     **options: Any,
 ) -> Result:
+    options = {name: value for name, value in options.items() if value is not None or name not in _OPTIONAL}
+    facts = {name: options.pop(name) for name in VOLUME_FACTS if name in options}
+    if is_volume(options, axes, facts.get("optics")):
+        stack = Stack.of(array, axes, mask, weight, saturation)
+        return run_volume(stack, solve, options, truth, progress, **facts)
     request = check(Settings.from_keywords(options))
+    request.notes.extend(notes_for_planes(options, axes, facts))
     source = Source.of(array, axes, mask, jpeg_tables, saturation, weight, mosaic, lossy)
     if truth is not None:
         truth = checked_truth(truth, source.array)

@@ -12,6 +12,7 @@ from ebdeblur.cli.compare import compare
 from ebdeblur.cli.degrade import degrade
 from ebdeblur.cli.estimate import estimate
 from ebdeblur.cli.plot import plot
+from ebdeblur.cli.psf import psf
 from ebdeblur.cli.restore import restore
 from ebdeblur.cli.select import select
 from ebdeblur.cli.unmix import unmix
@@ -43,7 +44,7 @@ class _Program(click.Group):
 @click.group(
     "ebdeblur",
     cls=_Program,
-    commands=[restore, estimate, select, degrade, compare, unmix, plot],
+    commands=[restore, estimate, select, degrade, compare, unmix, psf, plot],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Start with 'ebdeblur restore photo.png'. Every command takes --help.",
 )

@@ -9,7 +9,6 @@ import ebdeblur
 from ebdeblur.cli import options
 from ebdeblur.cli.command import command
 from ebdeblur.cli.console import Console
-from ebdeblur.settings import Settings
 
 
 @command(
@@ -26,6 +25,7 @@ from ebdeblur.settings import Settings
     options.JSON,
     options.QUIET,
     *options.settings(without=("refine", "strength", "tile")),
+    *options.VOLUMES,
     options.MAX_PIXELS,
     examples={
         "ebdeblur estimate photo.png": "Say which blur and how much noise the picture has.",
@@ -48,15 +48,15 @@ def estimate(
     This is restore without its last stage. The report is JSON, and serves as restore's --params.
     """
     from ebdeblur import files
+    from ebdeblur.jobs import volumes
     from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.job import relative_files
     from ebdeblur.jobs.outputs import check_outputs, landing
     from ebdeblur.jobs.saved_psf import check_psf_name, write_psf
-    from ebdeblur.pipeline.request import check
 
     console = Console(quiet, as_json)
     instructions = Instructions.load(**given)
-    check(Settings(**instructions.keywords))
+    volumes.check_instructions(instructions)
     paths = {"trace": output.parent / f"{output.stem}.trace.csv", "report": output} if output else {}
     if save_psf:
         check_psf_name(save_psf)
@@ -64,11 +64,11 @@ def estimate(
     check_outputs(paths, [source, *instructions.sources], overwrite)
 
     with console.working_on(source) as progress:
-        picture = instructions.read(source)
+        picture = volumes.read(instructions, source)
         if save_psf:
             check_psf_name(save_psf, picture)
         result = ebdeblur.estimate_parameters(
-            picture.pixels, progress=progress, **instructions.keywords_for(picture)
+            picture.pixels, progress=progress, **volumes.keywords_for(instructions, picture)
         )
     report = instructions.annotated(result.report, source, picture)
     if paths:

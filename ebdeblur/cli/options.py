@@ -26,7 +26,9 @@ key=1..3 bounds an estimate. Lengths are in pixels, angles in degrees counter-cl
 the file's own units."""
 BLURS = """none, gaussian:width, gaussian:width_x,width_y,angle, laplace:width, moffat:width,shape,
 disk:radius, motion:length,angle, box:size or airy:radius; each also takes support=N."""
-PRIORS = """tv:theta, tgv:theta1,theta2, wavelet:theta, wavelet-analysis:theta, huber:theta,delta,
+MICROSCOPES = """widefield, confocal (with pinhole in Airy units, excitation) or lightsheet (with thickness), each
+with na,index,wavelength,sample_index,depth,spherical. Wavelengths are in nm, other lengths in micrometres."""
+PRIORS = """tv:theta, hessian:theta, tgv:theta1,theta2, wavelet:theta, wavelet-analysis:theta, huber:theta,delta,
 quadratic:theta, sparse:nu or stars:fwhm,theta. Default: stars for a star field, otherwise tv."""
 NOISES = "gaussian:sigma, laplace:scale or poisson:gain,offset,sigma."
 
@@ -57,7 +59,8 @@ SETTINGS = [
     _setting(
         "blur",
         MODEL,
-        f"auto, free (any shape, as of shake), stars (the PSF of the frame's own stars), {BLURS}",
+        f"auto, free (any shape, as of shake), stars (the PSF of the frame's own stars), {BLURS} "
+        f"For a volume: {MICROSCOPES}",
     ),
     file_option(
         "--psf",
@@ -83,10 +86,16 @@ SETTINGS = [
         callback=load_model_file,
     ),
     _setting(
-        "method", METHOD, "How parameters are chosen. Default: sapg; for sparse and stars, variational."
+        "method",
+        METHOD,
+        "How parameters are chosen. Default: sapg; for sparse and stars, variational; for a volume, held-out.",
     ),
     _setting("sampler", METHOD, "myula is the papers' recipe to the letter, and slow."),
-    _setting("solver", METHOD, "Both reach the same minimiser."),
+    _setting(
+        "solver",
+        METHOD,
+        "The first two reach the same minimiser. The last is for volumes, and their default.",
+    ),
     _setting("update", METHOD, "SAPG's step: along the gradient, or the exact maximiser."),
     _setting("risk", METHOD, "What --method sugar minimises."),
     _setting(
@@ -112,6 +121,22 @@ SETTINGS = [
     _setting("noise_step", _RECIPE, "The same for the noise variance.", float),
     _setting("blur_step", _RECIPE, "The same for the blur's parameters.", float),
     _setting("threads", RUNNING, "Threads for each picture. Default: its share of the cores.", int),
+]
+VOLUMES = [
+    _setting(
+        "volume",
+        "Volumes",
+        "Restore a stack in three dimensions, by default with Poisson noise, --prior hessian and --nonnegative. "
+        "Default: if the file names a z axis, and a PSF stack or the optics are known.",
+        bool,
+    ),
+    Option("--voxel", section="Volumes", metavar="Z,Y,X", help="In micrometres. Default: the file's."),
+    Option(
+        "--memory",
+        section="Volumes",
+        metavar="SIZE",
+        help="For each job, such as 512M. A larger volume is worked on in blocks. Default: 4G.",
+    ),
 ]
 
 

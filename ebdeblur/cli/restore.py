@@ -12,7 +12,6 @@ from ebdeblur.cli import options
 from ebdeblur.cli.command import Option, command, take
 from ebdeblur.cli.console import Console
 from ebdeblur.cli.options import OUTPUT, RUNNING, file_option
-from ebdeblur.settings import Settings
 
 if TYPE_CHECKING:
     from ebdeblur.jobs.instructions import Instructions
@@ -50,13 +49,14 @@ if TYPE_CHECKING:
     options.JSON,
     options.QUIET,
     *options.settings(),
+    *options.VOLUMES,
     Option(
         "-j",
         "--jobs",
         section=RUNNING,
         type=click.IntRange(min=1),
         metavar="N",
-        help="Restore this many files at a time. Default: 1.",
+        help="Restore this many files, or blocks of one volume, at a time. Default: 1.",
     ),
     Option(
         "--scheduler", section=RUNNING, metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."
@@ -94,15 +94,15 @@ def restore(
     report and the traces. An INPUT is a picture (PNG, JPEG, TIFF, FITS, .npy, HEIC, camera raw, CZI, ND2,
     LIF, OME-Zarr and more), a folder of them, or a wildcard.
     """
+    from ebdeblur.jobs import volumes
     from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.job import run_job
     from ebdeblur.jobs.plan import Destination, make_plan
-    from ebdeblur.pipeline.request import check
 
     console = Console(quiet, as_json)
     destination = Destination(**take(given, (field.name for field in fields(Destination))))
     instructions = Instructions.load(uncertainty=destination.uncertainty is not None, **given)
-    check(Settings(**instructions.keywords))
+    volumes.check_instructions(instructions)
     plan = make_plan(inputs, destination, instructions.sources)
 
     for note in plan.notes:
@@ -110,13 +110,14 @@ def restore(
     for failure in plan.failures:
         console.fail(failure)
     failed = len(plan.failures)
-    if plan.batch or scheduler:
+    spread = volumes.spread_for(plan, instructions, jobs or 1, scheduler, console.note)
+    if plan.batch or (scheduler and not spread):
         failed = _run_batch(plan, destination, instructions, jobs or 1, scheduler, console)
     elif plan.skipped:
         console.say(f"{plan.skipped[0].output} exists; skipped")
     elif plan.jobs:
         with console.working_on(plan.jobs[0].source) as progress:
-            report = run_job(plan.jobs[0], instructions, progress)
+            report = run_job(plan.jobs[0], instructions, progress, spread)
         console.result(report, _summary(report))
     click.get_current_context().exit(1 if failed else 0)
 

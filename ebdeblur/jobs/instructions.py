@@ -9,6 +9,7 @@ import numpy as np
 
 from ebdeblur import files
 from ebdeblur.files.pictures.picture import MAX_PIXELS
+from ebdeblur.files.psf_stack import stack_behind
 from ebdeblur.pipeline.idle_options import no_effect
 from ebdeblur.pipeline.star_field.summary import with_arcseconds
 from ebdeblur.scene.trust.declared import spread
@@ -25,6 +26,7 @@ class Instructions:
     mask: np.ndarray | None = None
     truth: np.ndarray | None = None
     given: Mapping[str, Any] = field(default_factory=dict)  # the options as they were typed, for the report
+    psf_stack: files.Picture | None = None  # the whole of a PSF that has a z axis
 
     @classmethod
     def load(
@@ -51,6 +53,7 @@ class Instructions:
             _dead_pixels(files.read_array(mask, max_pixels)) if mask else None,
             files.read_array(truth, max_pixels).pixels if truth else None,
             given=given,
+            psf_stack=stack_behind(psf, kernel, max_pixels),
         )
 
     def read(self, source: Path, series: int | None = None) -> files.Picture:
@@ -75,7 +78,8 @@ class Instructions:
 
     def annotated(self, report: Mapping[str, Any], source: Path, picture: files.Picture) -> dict[str, Any]:
         """The report, with what only the files can tell."""
-        warnings = files.pixel_size_warnings(picture, self.psf) if self.psf else []
+        psf = self.psf_stack if "volume" in report else self.psf
+        warnings = files.pixel_size_warnings(picture, psf) if psf and psf is self.psf else []
         if (size := picture.pixel_size) and size.unit == "arcsec":
             report = with_arcseconds(report, (size.x * size.y) ** 0.5)
         return {
@@ -88,7 +92,7 @@ class Instructions:
                 *warnings,
                 *report.get("warnings", ()),
             ],
-            "notes": [*picture.notes, *(self.psf.notes if self.psf else ()), *report.get("notes", ())],
+            "notes": [*picture.notes, *(psf.notes if psf else ()), *report.get("notes", ())],
         }
 
     def _mask_for(self, picture: files.Picture) -> np.ndarray | None:

@@ -11,6 +11,8 @@ import numpy as np
 from ebdeblur import __version__, files
 from ebdeblur.api.restore import restore
 from ebdeblur.errors import InputError
+from ebdeblur.files.lazy.writing import write_stack
+from ebdeblur.jobs import volumes
 from ebdeblur.jobs.headroom import with_headroom
 from ebdeblur.jobs.instructions import Instructions
 from ebdeblur.jobs.names import sidecar
@@ -18,6 +20,7 @@ from ebdeblur.jobs.outputs import landing
 from ebdeblur.jobs.provenance import digest
 from ebdeblur.jobs.saved_psf import check_psf_name, write_psf
 from ebdeblur.settings import Progress
+from ebdeblur.volumes.run import Spread
 
 
 @dataclass(frozen=True)
@@ -56,13 +59,16 @@ class Job:
             check_psf_name(self.save_psf, picture)
 
 
-def run_job(job: Job, instructions: Instructions, progress: Progress | None = None) -> dict[str, Any]:
+def run_job(
+    job: Job, instructions: Instructions, progress: Progress | None = None, spread: Spread | None = None
+) -> dict[str, Any]:
     """Restore the job's source, write its outputs and return the report."""
     source, paths = job.folder / job.source, job.outputs
-    picture = instructions.read(source, job.series)
+    picture = volumes.read(instructions, source, job.series)
     origin = {"input_sha256": digest(source)} | ({} if job.series is None else {"series": job.series + 1})
     job.check_formats(picture)
-    result = restore(picture.pixels, progress=progress, **instructions.keywords_for(picture))
+    keywords = volumes.keywords_for(instructions, picture, paths["output"].parent, spread)
+    result = restore(picture.pixels, progress=progress, **keywords)
 
     report = instructions.annotated({"output": str(job.output), **result.report}, job.source, picture)
     report |= {"files": relative_files({"input": source, **paths}), **origin}
@@ -71,11 +77,11 @@ def run_job(job: Job, instructions: Instructions, progress: Progress | None = No
     history = f"ebdeblur {__version__} restore: {report['summary']}"
     image, stored_as = with_headroom(result.image, picture, job.output, job.dtype, report)
     with landing(list(paths.values())) as staged:
-        report["warnings"] += files.write_picture(
+        report["warnings"] += write_stack(
             staged(paths["output"]), image, picture, stored_as, history, report["notes"]
         )
         if result.uncertainty is not None:
-            losses = files.write_picture(
+            losses = write_stack(
                 staged(paths["uncertainty"]),
                 result.uncertainty,
                 files.derived(picture),
@@ -92,7 +98,7 @@ def run_job(job: Job, instructions: Instructions, progress: Progress | None = No
         if job.plot:
             from ebdeblur.plots.run import draw_run
 
-            before = replace(picture, pixels=np.asarray(picture.pixels))
+            before = picture if "volume" in report else replace(picture, pixels=np.asarray(picture.pixels))
             draw_run(staged(paths["plot"]), report, result.trace, result.kernel, before, result.image)
         if job.html:
             from ebdeblur.plots.page.run_page import write_page

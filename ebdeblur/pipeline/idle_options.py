@@ -12,6 +12,7 @@ _ESTIMATING = ("method", "window", "iterations", "tolerance")
 _ALWAYS_USED = ("blur", "psf", "prior", "noise", "boundary", "nonnegative", "linear", "params", "threads")
 _REASONS = {
     **dict.fromkeys(RESTORING, "no picture is solved for"),
+    **dict.fromkeys(("volume", "voxel", "memory"), "it is for volumes"),
     "seed": "nothing is drawn at random",
     "theta_step": "SAPG takes no gradient step on theta",
     "noise_step": "SAPG takes no gradient step on the noise",

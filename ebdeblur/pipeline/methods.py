@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ebdeblur.estimate.discrepancy import match_discrepancy, refuse_discrepancy
+from ebdeblur.estimate.held_out import predict_held_out, read_by_held_out, refuse_held_out
 from ebdeblur.estimate.hierarchical import maximise_joint_posterior, refuse_hierarchical
 from ebdeblur.estimate.sapg.fisher_scoring import maximise_marginal_likelihood
 from ebdeblur.estimate.sugar.picture_risk import minimise_risk, refuse_sugar
@@ -74,6 +75,7 @@ METHODS = {
     "sugar": Method(minimise_risk, read_by_sugar, refuse=refuse_sugar),
     "discrepancy": Method(match_discrepancy, read_by_root_search, refuse=refuse_discrepancy),
     "hierarchical": Method(maximise_joint_posterior, read_by_root_search, refuse=refuse_hierarchical),
+    "held-out": Method(predict_held_out, read_by_held_out, refuse=refuse_held_out),
     "variational": Method(
         estimate_sparse, read_by_variational_bayes, restore_by_variational_mean, ("noise",), refuse_sparse
     ),

@@ -20,6 +20,7 @@ from ebdeblur.pipeline.methods import METHODS, Method
 from ebdeblur.pipeline.stored import stored_parts
 from ebdeblur.pipeline.strength import check_strength
 from ebdeblur.settings import SAPG_ONLY, Settings, flag
+from ebdeblur.solve.scaled_gradient import obstacle
 
 _DEFAULTS = Settings()
 
@@ -52,9 +53,16 @@ class Request:
         return self.models[channel % len(self.models)]
 
 
-def check(settings: Settings) -> Request:
+def check(settings: Settings, blurs: list[Blur] | None = None) -> Request:
+    """A volume brings its own `blurs`."""
     check_strength(settings.strength)
-    blurs, notes = ([parse_blur(settings.blur)], []) if settings.psf is None else _measured(settings.psf)
+    notes: list[str] = []
+    if blurs is None:
+        blurs, notes = (
+            ([parse_blur(settings.blur, for_volume=True)], [])
+            if settings.psf is None
+            else _measured(settings.psf)
+        )
     noise, prior = (
         parse_noise(settings.noise),
         parse_prior("tv" if settings.prior is None else settings.prior),
@@ -132,7 +140,9 @@ def _conflict(request: Request, model: Model) -> str | None:
         return "--linear must be as in the run that wrote --params, whose estimates depend on it"
     if reason := request.method.refuse(model, settings):
         return reason
-    if settings.uncertainty and model.floored:
+    if settings.solver == "scaled-gradient" and (need := obstacle(model, settings.boundary == "periodic")):
+        return f"--solver scaled-gradient needs {need}"
+    if settings.uncertainty and model.floored and model.blur.rank == 2:
         return "--uncertainty cannot be combined with --nonnegative: the sampler does not know the constraint"
     if method != "sapg":
         given = (name for name in SAPG_ONLY if getattr(settings, name) != getattr(_DEFAULTS, name))

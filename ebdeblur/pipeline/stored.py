@@ -9,6 +9,7 @@ import numpy as np
 from ebdeblur.errors import InputError
 from ebdeblur.model.blurs import Measured, parse_blur
 from ebdeblur.model.blurs.free_form import with_origin
+from ebdeblur.model.blurs.psf_stack import MeasuredStack, with_stored_voxel
 from ebdeblur.model.blurs.varying import Varying
 from ebdeblur.model.model import PARTS
 from ebdeblur.model.noise_colour import NoiseColour
@@ -16,10 +17,10 @@ from ebdeblur.model.noises import parse_noise
 from ebdeblur.model.priors import parse_prior
 from ebdeblur.model.spec import Component
 
-_NOT_IN_A_SPEC = ("family", "kernel", "colour")
+_NOT_IN_A_SPEC = ("family", "kernel", "colour", "voxel")
 _NO_NOISE = ("noise", {"family": "none"})
 _PARSERS: dict[str, Callable[[str], Component]] = {
-    "blur": parse_blur,
+    "blur": lambda text: parse_blur(text, for_volume=True),
     "noise": parse_noise,
     "prior": parse_prior,
 }
@@ -66,6 +67,8 @@ def _is_matrix(value: list[Any]) -> bool:
 
 def _piece(part: str, entry: Mapping[str, Any], channel: int) -> Component:
     own = {name: value[channel] if _by_channel(name, value) else value for name, value in entry.items()}
+    if own.get("stack"):
+        return with_stored_voxel(MeasuredStack.stored(own["stack"]), own)
     if own["family"] == Measured.family:
         weights = np.array(own["kernel"], float)
         if weights.ndim != 2 or not abs(weights.sum() - 1) < 1e-3:
@@ -81,6 +84,7 @@ def _piece(part: str, entry: Mapping[str, Any], channel: int) -> Component:
     )
     # Keys that the report lacks stay free: a picture that was returned unchanged has no estimates.
     piece: Any = _PARSERS[part](f"{own['family']}:{','.join(given)}")
+    piece = with_stored_voxel(piece, own)
     if own.get("colour"):
         piece = replace(piece, colour=NoiseColour(**{name: tuple(v) for name, v in own["colour"].items()}))
     return replace(piece, source=dict.fromkeys(piece.values, "params"))

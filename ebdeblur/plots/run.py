@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from ebdeblur.errors import UsageError
 from ebdeblur.files import Picture
 from ebdeblur.plots.stretch import asinh_levels
+from ebdeblur.plots.volume import draw_volume
 from ebdeblur.trace import Trace
 
 _FORMATS = (".png", ".pdf", ".svg")
@@ -45,14 +46,18 @@ def draw_run(
     rows = math.ceil(len(columns) / _ACROSS)
     with _DRAWING, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file's name in another script
-        figure = Figure(figsize=(14, 6 + 2.6 * rows), layout="constrained")
+        top = 9 if "volume" in report else 6
+        figure = Figure(figsize=(14, top + 2.6 * rows), layout="constrained")
         title = f"{report.get('input', '')}: {report.get('summary', '')}"
         figure.suptitle(textwrap.fill(title.encode(errors="replace").decode(), 130), parse_math=False)
-        heights = [5.6, 2.6 * rows] if rows else [1]
+        heights = [top - 0.4, 2.6 * rows] if rows else [1]
         bands = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-        left, middle, right = bands[0].subplots(1, 3, width_ratios=[2, 2, 1])
-        _draw_pictures(left, middle, before, after, "stars" in report)
-        _draw_kernel(right, kernel)
+        if "volume" in report:
+            draw_volume(bands[0], report, kernel, before, after)
+        else:
+            left, middle, right = bands[0].subplots(1, 3, width_ratios=[2, 2, 1])
+            _draw_pictures(left, middle, before, after, "stars" in report)
+            _draw_kernel(right, kernel)
         if trace is not None and rows:
             grid = bands[1].add_gridspec(rows, _ACROSS)
             labels = {str(index): name for index, name in enumerate(report.get("channels", ()))}

@@ -1,5 +1,6 @@
 """The blurs, by the names that a spec uses."""
 
+from ebdeblur.errors import UsageError
 from ebdeblur.model.blurs.base import Blur
 from ebdeblur.model.blurs.families import (
     Airy,
@@ -14,6 +15,7 @@ from ebdeblur.model.blurs.families import (
     NoBlur,
 )
 from ebdeblur.model.blurs.free_form import Free
+from ebdeblur.model.blurs.microscopes import MICROSCOPES
 from ebdeblur.model.blurs.shake import Shake
 from ebdeblur.model.blurs.stars import FromStars
 from ebdeblur.model.spec import parse
@@ -26,5 +28,8 @@ BLURS: dict[str, type[Blur]] = {
 _PATHS: dict[str, type[Blur]] = {blur.family: blur for blur in (Free, Shake)}  # no family to search
 
 
-def parse_blur(text: str) -> Blur:
-    return parse(text, "blur", BLURS | _PATHS)
+def parse_blur(text: str, for_volume: bool = False) -> Blur:
+    blur = parse(text, "blur", BLURS | _PATHS | MICROSCOPES)
+    if blur.rank == 3 and not for_volume:
+        raise UsageError(f"--blur {blur.family} is for volumes: use it with restore, estimate or psf")
+    return blur
