@@ -1,6 +1,7 @@
 """``ebdeblur plot``."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from ebdeblur.cli import options
@@ -65,9 +66,14 @@ def plot(source: Path, output: Path | None, overwrite: bool, quiet: bool, max_pi
     after = found["output"].pixels if "output" in found else None
     if after is not None and "input" in found and after.shape != found["input"].pixels.shape:
         console.warn(f"the output is left out: its shape is {after.shape}, which is not the input's")
+    before = found.get("input")
+    if before is not None and after is not None:
+        before = replace(
+            before, pixels=files.as_rendered(paths["output"], before.pixels, before, after.dtype.name)
+        )
     kernel = kernel_of(report) if "blur" in report else None
     with landing([output]) as staged:
-        draw(staged(output), report, found.get("trace"), kernel, found.get("input"), after)
+        draw(staged(output), report, found.get("trace"), kernel, before, after)
     console.say(f"{source} -> {output}")
 
 

@@ -14,7 +14,7 @@ from ebdeblur.files.pictures.readers import (
     read_picture,
     series_count,
 )
-from ebdeblur.files.pictures.writing import check_writable_as, write_picture
+from ebdeblur.files.pictures.writing import as_rendered, check_writable_as, write_picture
 from ebdeblur.files.reports import read_report, report_line, write_report
 from ebdeblur.files.tables.table import Table
 from ebdeblur.files.tables.traces import read_trace, write_trace
@@ -24,6 +24,7 @@ __all__ = [
     "PICTURE_SUFFIXES",
     "Picture",
     "Table",
+    "as_rendered",
     "atomic",
     "check_writable_as",
     "default_suffix",

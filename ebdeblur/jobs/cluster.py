@@ -15,7 +15,7 @@ def run_on_cluster(
     function: Callable[[T], Any], tasks: Sequence[T], address: str, notify: Notify
 ) -> Generator[tuple[T, Any], None, None]:
     """Yield each task with `function(task)`, or with `Lost`, as they finish. A task may run twice."""
-    with _connect(address) as client:
+    with connect(address) as client:
         from distributed import KilledWorker, as_completed
 
         if not client.nthreads():
@@ -28,12 +28,12 @@ def run_on_cluster(
             if future.status == "error" and isinstance(future.exception(), KilledWorker):
                 suspects.append(task)
             else:
-                yield task, _collect(future)
+                yield task, collect(future)
         for task in suspects:
-            yield task, _collect(client.submit(function, task, pure=False))
+            yield task, collect(client.submit(function, task, pure=False))
 
 
-def _connect(address: str) -> Any:
+def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
@@ -51,7 +51,7 @@ def _connect(address: str) -> Any:
         raise InputError(f"cannot reach a Dask scheduler at {address} within {CONNECT_SECONDS} s") from error
 
 
-def _collect(future: Any) -> Any:
+def collect(future: Any) -> Any:
     from distributed import KilledWorker
 
     try:

@@ -19,6 +19,7 @@ from ebdeblur.jobs.names import sidecar
 from ebdeblur.jobs.outputs import landing
 from ebdeblur.jobs.provenance import digest
 from ebdeblur.jobs.saved_psf import check_psf_name, write_psf
+from ebdeblur.pipeline.run import Result
 from ebdeblur.settings import Progress
 from ebdeblur.volumes.run import Spread
 
@@ -72,7 +73,12 @@ def run_job(
 
     report = instructions.annotated({"output": str(job.output), **result.report}, job.source, picture)
     report |= {"files": relative_files({"input": source, **paths}), **origin}
-    options = {**instructions.given, "dtype": job.dtype, "uncertainty": job.uncertainty}
+    options = {
+        **instructions.given,
+        "dtype": job.dtype,
+        "uncertainty": job.uncertainty,
+        "save_psf": job.save_psf,
+    }
     report["options"] = {name: value for name, value in options.items() if value is not None}
     history = f"ebdeblur {__version__} restore: {report['summary']}"
     image, stored_as = with_headroom(result.image, picture, job.output, job.dtype, report)
@@ -95,19 +101,34 @@ def run_job(
             write_psf(staged(paths["psf"]), report)
         files.write_trace(staged(paths["trace"]), result.trace)
         files.write_report(staged(paths["report"]), report)
-        if job.plot:
-            from ebdeblur.plots.run import draw_run
-
-            before = picture if "volume" in report else replace(picture, pixels=np.asarray(picture.pixels))
-            draw_run(staged(paths["plot"]), report, result.trace, result.kernel, before, result.image)
-        if job.html:
-            from ebdeblur.plots.page.run_page import write_page
-
-            dtype = job.dtype or picture.pixels.dtype
-            write_page(
-                staged(paths["page"]), report, result.trace, result.kernel, picture, result.image, dtype
-            )
+        if job.plot or job.html:
+            shown = {content: staged(path) for content, path in paths.items() if content in ("plot", "page")}
+            _draw(shown, job, report, replace(result, image=image), picture, stored_as)
     return report
+
+
+def _draw(
+    paths: Mapping[str, Path],
+    job: Job,
+    report: Mapping[str, Any],
+    result: Result,
+    picture: files.Picture,
+    dtype: str | None,
+) -> None:
+    """Before and after on the scale of the output, so a raw file is shown developed."""
+    pixels = picture.pixels if "volume" in report else np.asarray(picture.pixels)
+    before = replace(picture, pixels=files.as_rendered(job.output, pixels, picture, dtype))
+    after = files.as_rendered(job.output, result.image, picture, dtype)
+    if "plot" in paths:
+        from ebdeblur.plots.run import draw_run
+
+        draw_run(paths["plot"], report, result.trace, result.kernel, before, after)
+    if "page" in paths:
+        from ebdeblur.plots.page.run_page import write_page
+
+        write_page(
+            paths["page"], report, result.trace, result.kernel, before, after, dtype or before.pixels.dtype
+        )
 
 
 def relative_files(paths: Mapping[str, Path]) -> dict[str, str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ebdeblur import files
 from ebdeblur.errors import UsageError
+from ebdeblur.files.psf_stack import psf_picture
 from ebdeblur.model.blurs.varying import as_sheet
 from ebdeblur.pipeline.stored import stored_parts
 
@@ -36,6 +37,10 @@ def write_psf(path: Path, report: Mapping[str, Any]) -> None:
     else:
         shape = np.max([kernel.shape for kernel in kernels], axis=0)
         pixels, axes = np.array([_padded(kernel, shape) for kernel in kernels]), "C" + "ZYX"[-rank:]
+    if rank == 3 and path.suffix.lower() != ".csv":  # as `ebdeblur psf` writes it, with its voxel
+        like = psf_picture(pixels.astype(np.float32), report["volume"]["voxel"], path.suffix)
+        files.write_picture(path, like.pixels, like, "float32")
+        return
     if path.suffix.lower() != ".csv":
         files.write_picture(path, pixels, files.Picture(pixels, axes), "float64")
         return
@@ -46,7 +51,7 @@ def write_psf(path: Path, report: Mapping[str, Any]) -> None:
 
 def _require_tiff(path: Path, content: str) -> None:
     if path.suffix.lower() not in _TIFF:
-        raise UsageError(f"--save-psf {path}: write a .tif file, which can hold {content}")
+        raise UsageError(f"{path}: write a .tif file, which can hold {content}")
 
 
 def _padded(kernel: np.ndarray, shape: np.ndarray) -> np.ndarray:

@@ -150,7 +150,7 @@ def _on_cluster(
     address: str, notify: Notify, function: Callable[..., Any], tasks: Iterator[Any]
 ) -> Generator:
     """There are as many blocks under way as workers, and each may use all the cores of its own."""
-    with cluster._connect(address) as client:
+    with cluster.connect(address) as client:
         if not client.nthreads():
             notify(f"the scheduler at {address} has no workers yet; waiting for one")
             client.wait_for_workers(1)
@@ -162,7 +162,7 @@ def _on_cluster(
                 )
             if not pending:
                 return
-            yield _received(cluster._collect(pending.pop(0)))
+            yield _received(cluster.collect(pending.pop(0)))
 
 
 def _attempt(function: Callable[..., Any], task: Any) -> Any:

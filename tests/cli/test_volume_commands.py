@@ -7,6 +7,8 @@ from command_line import in_empty_folder, refused, report, run  # noqa: F401
 from scenes import error
 from stacks import CAMERA, CONFOCAL, LENS, VOXEL, cells, kernel
 
+from ebdeblur.files import read_picture
+
 STACK, TRUTH = cells((10, 24, 24))
 KNOWN = f"--noise {CAMERA} --prior hessian:theta=0.004 --threads 1"
 SIZES = ",".join(map(str, VOXEL))
@@ -105,3 +107,16 @@ def test_a_mistake_gets_one_line_with_its_cause(options, code, words):
 def test_commands_for_planes_refuse_a_microscope(command):
     np.save("a.npy", STACK[0])
     assert "is for volumes" in refused(f"{command} --blur widefield:{LENS}")
+
+
+def test_a_saved_psf_keeps_its_voxel():
+    imagej("cells.tif", STACK)
+    run(f"estimate cells.tif --blur {CONFOCAL} --save-psf k.tif {KNOWN}")
+    saved = read_picture("k.tif")
+    assert saved.voxel == pytest.approx(VOXEL)
+    np.testing.assert_allclose(saved.pixels, kernel(), atol=1e-7)
+
+
+def test_one_plane_without_stars_gives_no_psf():
+    tifffile.imwrite("plane.tif", STACK[0])
+    assert "stars" in refused("psf plane.tif -o k.tif", code=1)

@@ -10,7 +10,6 @@ from scenes import astronaut, camera, error
 from scipy.ndimage import gaussian_filter
 
 import ebdeblur
-from ebdeblur.settings import Settings
 
 pytestmark = pytest.mark.napari
 BLUR = "disk:radius=2"
@@ -215,7 +214,6 @@ def test_the_optics_and_the_voxel_come_from_the_form_and_the_layer(
     assert notifications.pop().message == "ebdeblur: enough"
 
 
-@pytest.mark.skipif(not hasattr(Settings, "volume"), reason="needs volumes")
 @pytest.mark.parametrize("blur", ["confocal optics", "PSF layer"])
 def test_a_volume_is_previewed_and_restored(viewer, widget, blur):
     random, spread, voxel = np.random.default_rng(0), (1.2, 1.3, 1.3), (0.15, 0.06, 0.06)

@@ -8,7 +8,6 @@ from scipy.ndimage import gaussian_filter, laplace
 from scipy.signal import fftconvolve
 
 import ebdeblur
-from ebdeblur.settings import Settings
 
 BLUR = "disk:radius=2"
 PICTURE = ebdeblur.degrade(camera(48), BLUR, snr=25).image
@@ -70,7 +69,6 @@ def test_the_sparse_prior_lets_more_of_the_faint_light_through():
     assert faint[0] < faint[1] / 1.5 and faint[1] < faint[2] / 1.5
 
 
-@pytest.mark.skipif(not hasattr(Settings, "volume"), reason="needs volumes")
 def test_it_reaches_a_volume():
     data = np.random.default_rng(0).poisson(np.stack([camera(24)] * 8)).astype(float)
     psf = gaussian_filter(np.pad([[[1.0]]], 3), 1)

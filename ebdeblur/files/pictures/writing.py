@@ -89,9 +89,8 @@ def write_picture(
     format = _format_named(path)
     target = _dtype_for(format, like, dtype)
     picture, remarks = _held_by(format, like, path)
-    rendering = like.rendering
-    if rendering and (rendering.from_linear or format in (PNG, JPEG, TIFF)):
-        white = full_scale(like.pixels.dtype if target.kind == "f" else target)
+    if rendering := _rendering_in(format, like):
+        white = _white(like, target)
         pixels = _rendered(pixels, rendering, white)
         source = replace(like, pixels=np.zeros(1, target))  # whatever the type, the shades fit it
         remarks.append(Note(f"{rendering.what} to 0..{white:.0f}"))
@@ -126,6 +125,23 @@ def _written(format: Format, path: Path, picture: Picture, history: str) -> list
         )
         lost = f"the input's metadata cannot be written ({cause_of(error)}), and was left out"
         return [*format.write(path, bare, history), lost]
+
+
+def as_rendered(path: AnyPath, pixels: np.ndarray, like: Picture, dtype: str | None = None) -> np.ndarray:
+    """`pixels` as `write_picture` would store them, if it develops or rescales them; else as they are."""
+    if not (like.rendering and (rendering := _rendering_in(format := _format_named(path), like))):
+        return pixels
+    target = _dtype_for(format, like, dtype)
+    return cast(_rendered(pixels, rendering, _white(like, target)), target)[0]
+
+
+def _rendering_in(format: Format, like: Picture) -> Rendering | None:
+    wanted = like.rendering and (like.rendering.from_linear or format in (PNG, JPEG, TIFF))
+    return like.rendering if wanted else None
+
+
+def _white(like: Picture, target: np.dtype) -> float:
+    return full_scale(like.pixels.dtype if target.kind == "f" else target)
 
 
 def _rendered(pixels: np.ndarray, rendering: Rendering, white: float) -> np.ndarray:

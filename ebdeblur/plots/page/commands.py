@@ -37,7 +37,9 @@ def commands(report: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         )
         yield "This report does not hold its options. With its estimates, and any --mask that it had:", line
     strength = min(2 * float(options.get("strength", 1)), 100)
-    options = {key: value for key, value in options.items() if key not in (*_ESTIMATED, "uncertainty")}
+    options = {
+        key: value for key, value in options.items() if key not in (*_ESTIMATED, "uncertainty", "save_psf")
+    }
     stronger = output.with_name(f"{name}.strength-{strength:g}{ending}")
     line = _line(report["input"], stronger, {**options, "params": params, "strength": strength})
     yield "For more detail, without estimating again:", line

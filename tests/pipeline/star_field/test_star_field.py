@@ -151,3 +151,12 @@ def test_a_png_that_cannot_hold_a_star_keeps_its_colour():
     assert "dimmed to 255" in run("restore in.png -o out.png").err
     pixels = iio.imread("out.png")
     assert pixels[pixels[..., 0] == 255, 1].max() < 140
+
+
+@pytest.mark.parametrize("command", ["psf a.fits -o k.fits", "estimate a.fits --save-psf k.fits"])
+def test_the_psf_of_the_stars_is_written(command):
+    fits.writeto("a.fits", plain())
+    run(command)
+    kernel = fits.getdata("k.fits")
+    true = sampled(moffat(4), len(kernel) // 2)
+    assert np.abs(kernel - true / true.sum()).sum() < 0.03

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from ebdeblur import InputError
 from ebdeblur.files import read_picture
+from ebdeblur.plots.page import run_page
 from ebdeblur.scene.colour import from_linear, to_linear
 
 rawpy = pytest.importorskip("rawpy")
@@ -67,6 +68,16 @@ def test_the_bare_command_sharpens_a_raw_file():
     restored = to_linear(tifffile.imread("a.restored.tif") / 65535, 1)
     assert np.std((restored - scene)[4:-4, 4:-4]) < 0.8 * np.std((soft - scene)[4:-4, 4:-4])
     assert any("always restored in linear light" in note for note in report("a.restored.json")["notes"])
+
+
+def test_a_page_shows_a_raw_file_developed(monkeypatch):
+    shown = []
+    monkeypatch.setattr(run_page, "viewer_data", lambda _, sides, __: shown.extend(sides))
+    write_dng("a.dng", np.repeat(sharp()[..., None] / 255, 3, axis=-1) ** 2, sigma=6)
+    run("restore a.dng -o a.png --blur none --html --threads 1")
+    run("plot a.json -o later.html")
+    means = [side.plane((), range(40), range(40), 1).mean() for side in shown]
+    assert means == pytest.approx([read_picture("a.png").pixels[:40, :40].mean()] * 4, rel=0.02)
 
 
 def test_the_limit_and_a_cut_file(tmp_path):
