@@ -145,6 +145,8 @@ def _stripes(values: np.ndarray) -> np.ndarray:
     if not bends.max() > _SPIKE / 2 * np.median(bends):
         return found
     around = np.lib.stride_tricks.sliding_window_view(means, 2 * _REACH + 1)
+    ramp = np.arange(-_REACH, _REACH + 1)
+    around = around - np.outer(around @ ramp / (ramp @ ramp), ramp)  # a slope in the scene is no spread
     for column in np.flatnonzero(
         _standing(around, float(np.median(bends)) / _MEDIAN_BEND or np.inf) > _SPIKE
     ):

@@ -14,6 +14,9 @@ SHARP_SUBJECT = (
 _USUAL_SLOPE = 2.7  # most sharp photographs' spectra fall more slowly than this power of the frequency
 _CRISP_SLOPE = 2.0  # no blurred one's falls more slowly than this
 _STEEPEST_SCENE = 3.6  # shaken ones' fall faster than 4
+_CLOSE_FIT = (
+    0.05  # a misfit under which ripples vouch for a blur, though coloured noise keeps it from being exact
+)
 _SLIGHT = parse_blur("gaussian:width=1.5")  # a picture whose edges rule even this out is simply sharp
 _HINT = 2.0  # nats by which a Gaussian must beat no blur, in a JPEG with a steep spectrum, to earn `_FAINT`
 _FAINT = parse_blur("gaussian:width=0.7..0.8")
@@ -53,7 +56,7 @@ def _sharp_subject(facts: Facts) -> bool:
 def _unexplained(facts: Facts) -> bool:
     """The picture stays softer than any sharp scene once the best blur, if credible, is undone."""
     best, sharp = facts.best, facts.sharp
-    if best.blur.rippled and (best.exact or best.blur.deviation() > PLAIN_ZEROS):
+    if best.blur.rippled and (best.exact or best.misfit < _CLOSE_FIT or best.blur.deviation() > PLAIN_ZEROS):
         return False
     credible = best.exact or not facts.search.reading.white or best.evidence > sharp.evidence + WITHIN_REACH
     return facts.slope_behind(best if credible else sharp) > _STEEPEST_SCENE

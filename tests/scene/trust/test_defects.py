@@ -109,6 +109,11 @@ def test_a_faintly_hot_column_is_found():
     np.testing.assert_array_equal(spikes(picture.astype(np.float32)), X == 50)
 
 
+def test_a_slope_does_not_hide_a_dark_column():
+    picture = 100 + 3 * X + np.random.default_rng(0).normal(0, 4, X.shape) - 15 * (X == 50)
+    np.testing.assert_array_equal(spikes(picture.astype(np.float32)), X == 50)
+
+
 def test_stars_that_all_trail_one_way_are_no_tracks():
     stars = 3e4 * ((X % 30 == 15) & (Y % 30 == 15))
     trails = ebdeblur.degrade(stars, "motion:length=11,angle=0", noise="gaussian:sigma=3").image.astype(
