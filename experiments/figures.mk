@@ -39,7 +39,7 @@ sugar-5.3 sugar-figure-5: sugar_deblurring ## SUGAR: TV deblurring
 sugar-table-1 sugar-figure-6: sugar_sensing ## SUGAR: compressed sensing
 vb-table-5.2 vb-figure-5.1 vb-figure-5.2 vb-figure-5.3: tomography ## Fraysse and Rodet: tomography
 vb-table-5.5 vb-figure-5.4 vb-figure-5.5 vb-figure-5.6: chirps ## Fraysse and Rodet: chirps
-readme-figure: before_after ## the picture at the top of the README
+readme-figure readme-figure-z-stack readme-figure-stars: before_after ## the pictures at the top of the README
 star-field: star_field ## the sparse prior against TV on star fields
 
 # Words such as audio/figure-5.5, one for each output above.
