@@ -29,7 +29,7 @@ demo: $(READY) ## restore a sample picture into demo/
 		--out-dir demo --plot --overwrite
 
 test: $(READY)-dev ## run the tests; ARGS go to pytest
-	$(PYTHON) -m pytest $(ARGS)
+	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-browser: $(READY)-dev $(READY)-browser ## test the HTML page in the chromium on the PATH
 	$(PYTHON) -m pytest -m browser tests/plots $(ARGS)
