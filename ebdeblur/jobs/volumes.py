@@ -5,6 +5,7 @@ import math
 import shutil
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -60,7 +61,7 @@ def read(instructions: Instructions, source: Path, series: int | None = None) ->
         if large and _own_keywords(instructions, large)[0]:
             return large
     picture = instructions.read(source, series)
-    return picture.noting(*_own_keywords(instructions, picture)[1])
+    return replace(picture, warnings=(*picture.warnings, *_own_keywords(instructions, picture)[1]))
 
 
 def keywords_for(
@@ -95,7 +96,7 @@ def _most_held(keywords: Mapping[str, Any]) -> int:
 
 
 def _own_keywords(instructions: Instructions, picture: files.Picture) -> tuple[dict[str, Any], list[str]]:
-    """None unless the picture is restored as a volume; and notes."""
+    """None unless the picture is restored as a volume; and warnings."""
     given, stack = instructions.keywords, instructions.psf_stack
     voxel, axes = given.get("voxel", picture.voxel), picture.axes
     named = "Z" in axes and picture.format not in _UNNAMED_FORMATS
@@ -111,10 +112,23 @@ def _own_keywords(instructions: Instructions, picture: files.Picture) -> tuple[d
         return {}, [
             "the file names no z axis, so it is restored plane by plane; --volume takes it for a z-stack"
         ]
-    described = bool(picture.optics) and all(map(family_in, channel_optics(picture.optics)))
-    if described and named and undecided and voxel is None:
-        return {}, ["the file states its optics but not its voxel's size; --voxel Z,Y,X makes it a volume"]
-    return {}, []
+    unset = given.get("blur", "auto") == "auto" and not (instructions.psf or given.get("params"))
+    return {}, _lacking(picture, voxel) if named and undecided and unset else []
+
+
+def _lacking(picture: files.Picture, voxel: Any) -> list[str]:
+    """What keeps a z-stack that states optics from being a volume."""
+    families = list(map(family_in, channel_optics(picture.optics)))
+    if not any(families):
+        return []
+    if None in families:
+        return [
+            f"the file states no usable optics for channel {families.index(None)}, so it is restored plane by plane; "
+            f"--blur {next(filter(None, families))}:wavelength=A/B/… gives each channel's, and makes it a volume"
+        ]
+    return ["the file states its optics but not its voxel's size; --voxel Z,Y,X makes it a volume"] * (
+        not voxel
+    )
 
 
 def spread_for(

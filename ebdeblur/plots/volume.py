@@ -33,8 +33,8 @@ def draw_volume(
 
     def sections(column: int, name: str, values: np.ndarray, at: tuple[int, ...], **style: Any) -> None:
         views = {
-            f"xy, plane {at[0] + 1}": (values[at[0]], 1.0),
-            f"xz, row {at[1] + 1}": (values[:, at[1]], stretch),
+            f"xy, plane {at[0]}": (values[at[0]], 1.0),
+            f"xz, row {at[1]}": (values[:, at[1]], stretch),
         }
         for axes, (title, (view, tall)) in zip(panels[:, column], views.items(), strict=True):
             extent = (0, view.shape[1] * pixel, view.shape[0] * tall * pixel, 0)

@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ from command_line import in_empty_folder, refused, report, run  # noqa: F401
 from scenes import error
 from stacks import CAMERA, CONFOCAL, LENS, VOXEL, cells, kernel
 
-from ebdeblur.files import read_picture
+from ebdeblur.files import Picture, read_picture
+from ebdeblur.jobs import volumes
+from ebdeblur.jobs.instructions import Instructions
 
 STACK, TRUTH = cells((10, 24, 24))
 KNOWN = f"--noise {CAMERA} --prior hessian:theta=0.004 --threads 1"
@@ -120,3 +123,12 @@ def test_a_saved_psf_keeps_its_voxel():
 def test_one_plane_without_stars_gives_no_psf():
     tifffile.imwrite("plane.tif", STACK[0])
     assert "stars" in refused("psf plane.tif -o k.tif", code=1)
+
+
+def test_the_channel_that_keeps_a_stack_from_being_a_volume_is_named(monkeypatch):
+    optics = ({"modality": "confocal", "na": 1.3, "wavelength": 520}, {"na": 1.3})
+    picture = Picture(np.stack([STACK] * 2), "CZYX", voxel=VOXEL, optics=optics)
+    monkeypatch.setattr(Instructions, "read", lambda *_: picture)
+    imagej("cells.tif", STACK)
+    (warning,) = volumes.read(Instructions.load(10**6), Path("cells.tif")).warnings
+    assert "channel 1" in warning and "--blur confocal:wavelength" in warning

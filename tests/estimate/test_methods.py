@@ -176,7 +176,7 @@ def test_compare_scores_what_restore_gives_and_the_oracle_is_best(tmp_path):
     y = observed(truth)
     comparison = ebdeblur.compare(y, truth, risk="projection", **KNOWN)
     rows = {row["method"]: row for row in json.loads(json.dumps(comparison.report))["methods"]}
-    assert list(rows) == ["sapg", "sugar", "discrepancy", "hierarchical", "oracle"]
+    assert list(rows) == ["sapg", "sugar", "discrepancy", "hierarchical", "held-out", "oracle"]
     alone = ebdeblur.restore(y, method="sugar", risk="projection", **KNOWN).image
     assert rows["sugar"]["mse_db"] == pytest.approx(10 * np.log10(np.mean((alone - truth) ** 2)), abs=1e-3)
     for factor in (0.8, 1.25):
@@ -191,7 +191,7 @@ def test_compare_scores_what_restore_gives_and_the_oracle_is_best(tmp_path):
 def test_compare_leaves_out_what_cannot_work_and_refuses_what_has_no_theta():
     truth = scene(48)
     report = ebdeblur.compare(observed(truth), truth, prior="huber", **KNOWN).report
-    assert set(report["skipped"]) == {"discrepancy", "hierarchical"}
+    assert set(report["skipped"]) == {"discrepancy", "hierarchical", "held-out"}
     for options in ({"prior": "tv:theta=1"}, {"method": "sugar"}, {"risk": "other"}):
         with pytest.raises(ebdeblur.UsageError):
             ebdeblur.compare(truth, truth, **options)

@@ -49,12 +49,29 @@ _REMEDIES = {
     "does not keep the input's": "write the input's own format",
     "will look black": "leave --dtype out, or write a .tif file",
 }
-SYMPTOMS = (
+_SYMPTOMS = (
     ("Still soft", "--strength 2, or a measured kernel with --psf"),
     ("Grain or speckle", "--strength 0.5, or --noise poisson"),
     ("Flat, painted patches", "--refine"),
     ("Ripples beside edges", "a narrower --blur; ebdeblur select compares the families"),
 )
+_STAR_SYMPTOMS = (
+    ("A soft nebula", "--strength 2"),
+    ("A mottled sky", "--strength 0.5"),
+    ("Stars too small or too large", "--prior stars:fwhm=3, in pixels"),
+)
+_VOLUME_SYMPTOMS = (
+    ("Still soft or hazy", "--strength 2, or measured beads with --psf"),
+    ("Grain or speckle", "--strength 0.5"),
+    ("Dark bands, or lopsided spots along z", "check the voxel and the optics, sample_index above all"),
+)
+
+
+def symptoms(report: Mapping[str, Any]) -> tuple[tuple[str, str], ...]:
+    """What may look wrong after this kind of run, and what to try."""
+    if "volume" in report:
+        return _VOLUME_SYMPTOMS
+    return _STAR_SYMPTOMS if part_of(report, "prior").get("family") == "stars" else _SYMPTOMS
 
 
 def findings(report: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -10,7 +10,7 @@ import numpy as np
 from ebdeblur.files import Picture
 from ebdeblur.plots.page.charts import kernel_figures, trace_figures
 from ebdeblur.plots.page.commands import commands
-from ebdeblur.plots.page.findings import SYMPTOMS, blur_in_words, findings, parameters, part_of, remedy
+from ebdeblur.plots.page.findings import blur_in_words, findings, parameters, part_of, remedy, symptoms
 from ebdeblur.plots.page.markup import tag, write_document
 from ebdeblur.plots.page.viewer import thumbnail, viewer_data, viewer_section
 from ebdeblur.plots.page.views import Side
@@ -52,7 +52,7 @@ def write_page(
             _section(f"Kernel{several}", [tag("div.kernels", kernels)] * bool(kernels)),
         ),
         _section("Notes", [tag("ul", notes)] * bool(notes)),
-        _section("If it does not look right", [_table(("You see", "Try"), SYMPTOMS)] * bool(lines)),
+        _section("If it does not look right", [_table(("You see", "Try"), symptoms(report))] * bool(lines)),
         _section("Commands", lines),
         _section("Traces", trace_figures(trace, channels) if trace is not None and trace.rows else []),
     )

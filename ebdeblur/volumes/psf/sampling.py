@@ -34,8 +34,6 @@ def undersampling(blur: Blur, voxel: Voxel | None) -> str | None:
         return None
     finest, given = (",".join(f"{side:.3g}" for side in values) for values in (nyquist, sides))
     size = (
-        f"{finest} µm (z, y, x), and the stack's is {given}"
-        if voxel
-        else f"{finest} times the stack's (z, y, x)"
+        f"{finest} µm (z, y, x), and the stack's is {given}" if voxel else f"{finest} of its voxels (z, y, x)"
     )
-    return f"the stack is undersampled: the Nyquist voxel is {size}; finer detail is lost, so record with smaller steps"
+    return f"the stack is undersampled: the Nyquist voxel is {size}; record with smaller steps to keep finer detail"

@@ -20,6 +20,7 @@ from hypothesis import strategies as st
 from ebdeblur.files import Picture
 from ebdeblur.plots.page import viewer
 from ebdeblur.plots.page.commands import commands
+from ebdeblur.plots.page.findings import symptoms
 from ebdeblur.plots.page.run_page import write_page
 from ebdeblur.plots.page.views import Side, overview_and_crops, reduced
 
@@ -201,3 +202,8 @@ def test_volumes_and_varying_blurs_show_two_pictures_of_their_kernel():
     ):
         write_page(Path("p.html"), stored, None, kernel, None, None)
         assert text_of("p.html").count("<img") == 2 and caption in text_of("p.html")
+
+
+@pytest.mark.parametrize("report", [{"prior": {"family": "stars"}}, {"volume": {}}])
+def test_no_run_is_told_to_try_what_it_refuses_or_has_already(report):
+    assert "--refine" in str(symptoms({})) and "--refine" not in str(symptoms(report))
