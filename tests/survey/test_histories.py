@@ -87,3 +87,11 @@ def test_a_psf_that_cannot_be_the_pictures_gets_a_warning(true, given, words):
     seen = Case.of(camera(128), true, 2).seen
     assert any(words in line for line in ebdeblur.estimate_parameters(seen, blur=given).report["warnings"])
     assert ebdeblur.estimate_parameters(seen, blur=true).report["warnings"] == []
+
+
+@pytest.mark.parametrize("width", [0.4, 0.6])
+def test_a_small_disk_is_believed_in_coloured_noise(width):
+    soft = ebdeblur.degrade(camera(256), "disk:radius=3", noise="gaussian:sigma=0.01").image
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 3, soft.shape), width)
+    blur = ebdeblur.estimate_parameters(soft + noise).report["blur"]
+    assert (blur["family"], blur.get("radius")) == ("disk", pytest.approx(3, abs=0.1))
