@@ -12,7 +12,7 @@ from ebdeblur.estimate.hierarchical import maximise_joint_posterior, refuse_hier
 from ebdeblur.estimate.sapg.fisher_scoring import maximise_marginal_likelihood
 from ebdeblur.estimate.sugar.picture_risk import minimise_risk, refuse_sugar
 from ebdeblur.estimate.task import Estimate, Task
-from ebdeblur.estimate.variational.point_sources import estimate_sparse, find_sources, refuse_sparse
+from ebdeblur.estimate.variational.refusal import refuse_sparse
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation
 from ebdeblur.pipeline.guard import Trip
@@ -48,9 +48,17 @@ def restore_by_map(
     return Restored(solution.field, rows, solution.converged, variance, sample_size)
 
 
+def estimate_by_variational_bayes(task: Task) -> Estimate:
+    from ebdeblur.estimate.variational.point_sources import estimate_sparse  # loads much of SciPy
+
+    return estimate_sparse(task)
+
+
 def restore_by_variational_mean(
     seen: Observation, model: Model, settings: Settings, random: np.random.Generator, helper: Executor | None
 ) -> Restored:
+    from ebdeblur.estimate.variational.point_sources import find_sources
+
     found = find_sources(seen, model, settings.solver_iterations, settings.solver_tolerance)
     rows = [{"objective": -row["free_energy"]} for row in found.fit.trace.rows]
     return Restored(found.scene, rows, found.fit.converged, found.variance if settings.uncertainty else None)
@@ -77,6 +85,10 @@ METHODS = {
     "hierarchical": Method(maximise_joint_posterior, read_by_root_search, refuse=refuse_hierarchical),
     "held-out": Method(predict_held_out, read_by_held_out, refuse=refuse_held_out),
     "variational": Method(
-        estimate_sparse, read_by_variational_bayes, restore_by_variational_mean, ("noise",), refuse_sparse
+        estimate_by_variational_bayes,
+        read_by_variational_bayes,
+        restore_by_variational_mean,
+        ("noise",),
+        refuse_sparse,
     ),
 }

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
+import scipy  # it loads `optimize` on first use
 
 MOST_EVALUATIONS = 40
 TOLERANCE = 0.02  # the paper's τ, on the gradient relative to its first value; here also on a step in log θ

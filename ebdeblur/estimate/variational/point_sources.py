@@ -18,9 +18,7 @@ from ebdeblur.model.model import Model
 from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Observation
 from ebdeblur.model.priors.sparse import NU_SPAN
-from ebdeblur.model.priors.stars import StarsAndSky
 from ebdeblur.model.sky import SkyOperator
-from ebdeblur.settings import Settings
 
 _ITERATIONS, _TOLERANCE = 2000, 3e-6  # the tolerance is in nats a pixel; a finer one moved no source
 _LEVELS = 256  # at which a noise that depends on the signal is tabulated
@@ -88,29 +86,6 @@ def estimate_sparse(task: Task) -> Estimate:
         warnings.append("many sources came out dark: the blur is too wide, or the objects are not points")
     white = replace(model, noise=replace(model.noise, colour=None))
     return Estimate(white.settle("variational", found), fit.converged, bounds=bounds, warnings=warnings)
-
-
-def refuse_sparse(model: Model, settings: Settings) -> str | None:
-    """For both priors of points."""
-    prior = f"--prior {model.prior.family}"
-    if model.noise.ADDITIVE and not model.noise.GAUSSIAN:
-        return f"{prior} cannot tell a star from an outlier of --noise {model.noise.family}; use --mask"
-    if isinstance(model.prior, StarsAndSky):
-        unserved = {
-            "--uncertainty": settings.uncertainty,
-            "--refine": settings.refine,
-            "--boundary periodic": settings.boundary == "periodic",
-            f"--solver {settings.solver}": settings.solver != Settings.solver,
-            "--blur none": not model.blur.unknown and model.blur.size() == 1,
-        }
-        return next(
-            (f"{option} cannot be combined with {prior}" for option, on in unserved.items() if on), None
-        )
-    if settings.nonnegative:
-        return "--nonnegative cannot be combined with --prior sparse, whose approximate posterior is Gaussian"
-    if settings.solver != Settings.solver:
-        return "--solver does not apply to --prior sparse, which is not convex and needs no MAP solver"
-    return None
 
 
 def _weights(frame: np.ndarray, noise: Noise) -> tuple[np.ndarray, Span]:
