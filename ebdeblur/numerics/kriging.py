@@ -101,15 +101,21 @@ class _Strip:
         return scipy.fft.rfftn(lines.astype(float), axes=self._others)
 
 
-@kernel
 def solve_toeplitz(lags: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    """Levinson's recursion for many Hermitian systems, each given by its first column."""
-    count, size = lags.shape
+    """Many Hermitian systems, each given by its first column."""
     solutions = np.zeros_like(sides)
-    forward, previous = np.zeros(size, np.complex128), np.zeros(size, np.complex128)
+    _levinson(lags, sides, *np.empty((2, lags.shape[1]), np.complex128), solutions)
+    return solutions
+
+
+@kernel
+def _levinson(
+    lags: np.ndarray, sides: np.ndarray, forward: np.ndarray, previous: np.ndarray, solutions: np.ndarray
+) -> None:
+    """Allocating an array here, or assigning one to a slice, would take seconds to compile."""
+    count, size = lags.shape
     for k in range(count):
         t, x = lags[k], solutions[k]
-        forward[:] = 0
         forward[0] = 1 / t[0].real
         x[0] = sides[k, 0] * forward[0]
         for n in range(1, size):
@@ -117,10 +123,10 @@ def solve_toeplitz(lags: np.ndarray, sides: np.ndarray) -> np.ndarray:
             for i in range(n):
                 leak += t[n - i] * forward[i]
                 overshoot += t[n - i] * x[i]
+                previous[i] = forward[i]
             scale = 1 / max(1 - leak.real**2 - leak.imag**2, 1e-12)
-            previous[:] = forward
+            previous[n] = 0
             for i in range(n + 1):
                 forward[i] = scale * (previous[i] - leak * np.conj(previous[n - i]))
             for i in range(n + 1):
                 x[i] += (sides[k, n] - overshoot) * np.conj(forward[n - i])
-    return solutions

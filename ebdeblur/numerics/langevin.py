@@ -57,7 +57,7 @@ def _make_hermitian(spectrum: np.ndarray, multiplicity: np.ndarray, mirror: np.n
     for j in (0, columns - 1):
         if multiplicity[j] == 1:
             for i in range(rows):
-                mean = (spectrum[i, j] + np.conj(spectrum[mirror[i], j])) / 2
+                mean = _times(float32(0.5), spectrum[i, j] + np.conj(spectrum[mirror[i], j]))
                 spectrum[i, j], spectrum[mirror[i], j] = mean, np.conj(mean)
 
 
