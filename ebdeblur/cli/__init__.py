@@ -55,4 +55,5 @@ def main() -> None:
     The blur, the noise level and the strength of the prior are estimated from the picture itself: the
     blur and the noise from its spectrum, and the prior's strength by maximum marginal likelihood.
     """
+    gc.set_threshold(50_000)  # the imports make many objects but no garbage, and a run leaves no cycles
     atexit.register(gc.freeze)  # searching Numba's objects for garbage would delay the exit by 0.3 s

@@ -211,3 +211,17 @@ def test_a_hole_stays_a_hole_beside_a_mask():
     np.save("mask.npy", np.eye(*pixels.shape))
     run(f"restore in.npy {KNOWN} --mask mask.npy")
     np.testing.assert_array_equal(np.isnan(np.load("in.restored.npy")), np.isnan(pixels))
+
+
+def test_a_photograph_loads_no_heavy_library_that_it_does_not_use():
+    write("in.png")
+    code = """if True:
+        import sys
+        from ebdeblur.cli import main
+        main(["restore", "in.png", "--quiet"], standalone_mode=False)
+        print(*sys.modules)"""
+    loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    heavy = {f"scipy.{name}" for name in ("interpolate", "optimize", "signal", "sparse", "spatial", "stats")}
+    heavy |= {"astropy", "imageio", "matplotlib", "sep", "tifffile"}
+    assert "ebdeblur.solve.minimise" in loaded.split()
+    assert not heavy & set(loaded.split())
