@@ -31,7 +31,6 @@ _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 _XMP_KEYWORD = b"XML:com.adobe.xmp\0"
 _INCH = 0.0254  # metres
 _LARGEST_METADATA = 2**26  # bytes, once inflated
-_FAST_LEVEL = 1  # higher levels take several times as long to save a tenth
 
 
 def read(file: BinaryIO, max_pixels: int) -> Picture:
@@ -143,7 +142,9 @@ def write(path: Path, picture: Picture, history: str) -> list[str]:
     import imagecodecs
 
     samples = np.ascontiguousarray(interleaved(picture)[0])
-    encoded = memoryview(imagecodecs.png_encode(samples, level=_FAST_LEVEL))
+    # A photograph repeats no strings, so runs alone, after one fixed filter, pack it better and sooner.
+    packing = {"level": 1, "filter": imagecodecs.PNG.FILTER.PAETH, "strategy": imagecodecs.PNG.STRATEGY.RLE}
+    encoded = memoryview(imagecodecs.png_encode(samples, **packing))
     with open(path, "wb") as file:
         file.write(encoded[:_HEADER_END])
         for kind, body in _metadata_chunks(picture):
