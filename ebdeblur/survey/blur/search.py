@@ -41,6 +41,7 @@ class Search:
     def __init__(self, view: SurveyWindows, resolution: int = FINE, known: Blur | None = None) -> None:
         """`known`, a blur that needs no search, saves the first look that a search starts from."""
         self.view = view
+        self._fits: list[tuple[Blur, Fit]] = []
         self.cells = cells = Periodogram(view.windows, view.periodic, resolution)
         cells.power += view.float_variance
         self.largest_span = max(_LARGEST_SHARE * max(cells.shape), _LEAST_SEARCH)
@@ -53,7 +54,7 @@ class Search:
         self._model = Whittle(cells, scene, as_read, np.full(len(cells.power), _SCENE_SCATTER), exact=True)
         self._pilot = self._model.improve(self._model.start(known or NoBlur()), steps=5)
         if known is None:
-            self._pilot = self.fit(parse_blur("gaussian:width"))
+            self._pilot = self._searched(parse_blur("gaussian:width"))
         scatter = np.sqrt(
             (_SCENE_SCATTER * (1 - self._pilot.noise / self._pilot.power)) ** 2
             + _NOISE_SCATTER**2
@@ -63,9 +64,16 @@ class Search:
         self._ideal = Whittle(cells, scene, as_read, scatter, exact=True)
 
     def fit(self, blur: Blur) -> Fit:
-        """The best fit over the free keys: scan the family's starts, then climb from the best few."""
+        """The best fit over the free keys. It is kept, since some families start from the fits of others."""
         if not blur.free:
             return self._model.improve(self._model.start(blur, self._pilot), steps=15)
+        fit = next((fit for asked, fit in self._fits if asked == blur), None)
+        if fit is None:
+            self._fits.append((blur, fit := self._searched(blur)))
+        return fit
+
+    def _searched(self, blur: Blur) -> Fit:
+        """Scan the family's starts, then climb from the best few."""
         guesses = [blur.guess(**start) for start in self._starts(blur)]
         scanned = [
             self._model.improve(self._model.start(guess, self._pilot), steps=1, move_blur=False)
