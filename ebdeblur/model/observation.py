@@ -4,6 +4,7 @@ A weight multiplies its pixel's share of the negative log-likelihood. At 0 the p
 the noise model says, and between them Gaussian noise has the variance σ²/weight.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -83,6 +84,11 @@ class Observation:
     def loudness(self) -> float:
         """The mean variance of the observed pixels' noise, over the model's."""
         return float(np.mean(1 / np.maximum(self.weight[self.weight > 0], _FAINT))) if self.graded else 1.0
+
+    @property
+    def intact(self) -> bool:
+        """Whether every pixel of the frame counts in full."""
+        return self.count == math.prod(self.frame) and not self.graded
 
     @property
     def whole(self) -> bool:

@@ -40,9 +40,14 @@ class Restored:
 
 
 def restore_by_map(
-    seen: Observation, model: Model, settings: Settings, random: np.random.Generator, helper: Executor | None
+    seen: Observation,
+    model: Model,
+    solver: Solver,
+    settings: Settings,
+    random: np.random.Generator,
+    helper: Executor | None,
 ) -> Restored:
-    solution = minimise(seen, model, Solver.of(settings, model), helper)
+    solution = minimise(seen, model, solver, helper)
     rows = [{"objective": objective, "residual": residual} for objective, residual in solution.history]
     variance, sample_size = posterior_variance(seen, model, random) if settings.uncertainty else (None, None)
     return Restored(solution.field, rows, solution.converged, variance, sample_size)
@@ -55,7 +60,12 @@ def estimate_by_variational_bayes(task: Task) -> Estimate:
 
 
 def restore_by_variational_mean(
-    seen: Observation, model: Model, settings: Settings, random: np.random.Generator, helper: Executor | None
+    seen: Observation,
+    model: Model,
+    solver: Solver,
+    settings: Settings,
+    random: np.random.Generator,
+    helper: Executor | None,
 ) -> Restored:
     from ebdeblur.estimate.variational.point_sources import find_sources
 
@@ -70,9 +80,9 @@ class Method:
 
     estimate: Callable[[Task], Estimate]
     reads: Callable[[Model, Settings], list[str]]  # the settings that `estimate` acts on
-    restore: Callable[[Observation, Model, Settings, np.random.Generator, Executor | None], Restored] = (
-        restore_by_map
-    )
+    restore: Callable[
+        [Observation, Model, Solver, Settings, np.random.Generator, Executor | None], Restored
+    ] = restore_by_map
     refines: tuple[str, ...] = ()  # "blur" and "noise", if it improves on the survey's
     # Says why it cannot serve a model with these settings.
     refuse: Callable[[Model, Settings], str | None] = lambda model, settings: None

@@ -19,7 +19,11 @@ from ebdeblur.scene.group import Group
 from ebdeblur.scene.trust.clipping import burnt_areas
 from ebdeblur.scene.trust.spikes import spike_verdict
 from ebdeblur.scene.trust.verdict import product
+from ebdeblur.solve.minimise import Solver
 from ebdeblur.solve.refine import refine
+
+# Multiples of ADMM's tolerance at which a photograph's error has settled to about 0.01 dB.
+_BRIGHTNESS_LEEWAY, _COLOUR_LEEWAY = 1.5, 2.5
 
 
 @dataclass(frozen=True)
@@ -104,13 +108,30 @@ class TileRestorer:
                 "give theta in --prior for the plain MAP"
             )
         random = np.random.default_rng([settings.seed, self.first + channel, number, 1])
-        restored = self.request.method.restore(seen, model, settings, random, helper)
+        solver = self._solver(model, channel, tile)
+        restored = self.request.method.restore(seen, model, solver, settings, random, helper)
         if settings.refine and not model.prior.POINT_SOURCES:
-            restored = replace(restored, field=refine(seen, model, restored.field))
+            restored = replace(restored, field=refine(seen, model, restored.field, helper))
         if self._plain or not settings.guard:
             return restored
         field, trips = guarded(restored.field, seen, model)
         return replace(restored, field=field, trips=trips)
+
+    def _solver(self, model: Model, channel: int, tile: Tile) -> Solver:
+        """It spares the work that would not show, unless the user has asked for an exact MAP."""
+        settings = self.request.settings
+        solver = Solver.of(settings, model)
+        if self._plain or solver.linearised or settings.solver_tolerance is not None:
+            return solver
+        colour = self._is_colour_difference(channel)
+        return replace(
+            solver,
+            tolerance=solver.tolerance * (_COLOUR_LEEWAY if colour else _BRIGHTNESS_LEEWAY),
+            fixed_rim=tile.surrounded or (colour and tile.core != tile.region),
+        )
+
+    def _is_colour_difference(self, channel: int) -> bool:
+        return channel > 0 and self.group.space.rows is not None
 
     @property
     def _plain(self) -> bool:
@@ -154,5 +175,8 @@ class TileRestorer:
 
     def _may_have_backdrop(self, channel: int) -> bool:
         """Only a deblurred brightness rings."""
-        brightness = channel == 0 or self.group.space.rows is None
-        return brightness and self.models[channel].blur.size() > 1 and not self._plain
+        return (
+            not self._is_colour_difference(channel)
+            and self.models[channel].blur.size() > 1
+            and not self._plain
+        )

@@ -32,6 +32,11 @@ class Tile:
         )
         return rows, columns
 
+    @property
+    def surrounded(self) -> bool:
+        """Whether it has an overlap on every side, so that nothing near its edges is kept."""
+        return all(r.start < c.start and c.stop < r.stop for c, r in zip(self.core, self.region, strict=True))
+
     def place(self, frame: tuple[int, int]) -> tuple[float, ...]:
         """Its middle, as shares of the frame."""
         return tuple((s.start + s.stop) / 2 / length for s, length in zip(self.core, frame, strict=True))

@@ -32,6 +32,7 @@ class Solver:
     linearised: bool
     iterations: int
     tolerance: float
+    fixed_rim: bool = False  # half the transforms, for a result that is less exact near the frame's edges
 
     @staticmethod
     def of(settings: Settings, model: Model) -> "Solver":
@@ -69,7 +70,7 @@ def minimise(
     transfer = grid.transfer(model.blur.kernel())
     gain = transfer.real**2 + transfer.imag**2
     variance = model.noise.variance(seen.level)
-    data = DataSplit(seen, model, transfer)
+    data = DataSplit(seen, model, transfer, solver.fixed_rim)
 
     factor, shape = model.prior.gaussian_precision(grid)
     noise = np.float32(variance) * model.noise.power(grid)
@@ -86,9 +87,12 @@ def minimise(
     prediction = transfer * spectrum
     history: list[tuple[float, float]] = []
     noise_cost, movement, converged = math.nan, 0.0, False
+    pulled = spectrum
     for count in range(solver.iterations + 1):
         relaxation = solver.relaxation if count else 1.0
         pending = helper.submit(data.step, prediction, relaxation) if helper and data.active else None
+        if count:  # only now, so that the helper need not wait for it
+            x = grid.inverse(pulled, destroy=True)
         pull = splits[0].step(x, relaxation)
         for split in splits[1:]:
             pull += split.step(x, relaxation)
@@ -123,7 +127,6 @@ def minimise(
         )
         if solver.linearised:
             movement = pointwise.remember(spectrum, pulled, inertia, grid.multiplicity)
-        x = grid.inverse(pulled, destroy=True)
     return Solution(
         np.maximum(x, np.asarray(model.floor, np.float32), out=x), history, converged, splits[0].value
     )

@@ -6,6 +6,7 @@ of one Gaussian (as in Lebrun, Buades and Morel, "A nonlocal Bayesian image deno
 """
 
 import math
+from concurrent.futures import Executor
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -31,8 +32,11 @@ _LEVELS = 65  # at which a noise that depends on the signal is tabulated
 _MARGIN = REACH + 2 * SIDE
 
 
-def refine(seen: Observation, model: Model, pilot: np.ndarray) -> np.ndarray:
-    """The pilot and the result are fields on the observation's whole grid."""
+def refine(seen: Observation, model: Model, pilot: np.ndarray, helper: Executor | None = None) -> np.ndarray:
+    """The pilot and the result are fields on the observation's whole grid.
+
+    A `helper` thread takes half of the blocks; the result is the same.
+    """
     grid = seen.grid
     transfer = grid.transfer(model.blur.kernel())
     variance = np.float32(model.noise.variance(seen.level))
@@ -53,7 +57,7 @@ def refine(seen: Observation, model: Model, pilot: np.ndarray) -> np.ndarray:
             loudness = _carried(loudness, inverse, grid)
         strength /= math.sqrt(model.strength)  # the root makes the grain follow --strength as the MAP's does
         noise = _block_covariance(strength * variance * colour * np.abs(inverse) ** 2, grid)
-        x = _denoised(x + grid.filter(residual, inverse), x, noise, loudness, start)
+        x = _denoised(x + grid.filter(residual, inverse), x, noise, loudness, start, helper)
         if model.floored:
             x = _lifted(x, np.asarray(model.floor, np.float32), aperture, grid)
     share = _PILOT_SHARE + (1 - _PILOT_SHARE) * _contradiction(seen, model, transfer, aperture, x, pilot)
@@ -131,7 +135,12 @@ def _block_covariance(spectrum: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def _denoised(
-    noisy: np.ndarray, pilot: np.ndarray, noise: np.ndarray, loudness: np.ndarray, start: int
+    noisy: np.ndarray,
+    pilot: np.ndarray,
+    noise: np.ndarray,
+    loudness: np.ndarray,
+    start: int,
+    helper: Executor | None,
 ) -> np.ndarray:
     """The reference blocks tile the grid, so every pixel gets at least one estimate."""
     shape = pilot.shape
@@ -139,7 +148,18 @@ def _denoised(
     noisy, pilot, loudness = (
         np.pad(np.broadcast_to(field, shape), _MARGIN, mode="wrap") for field in (noisy, pilot, loudness)
     )
-    groups = similar_blocks(pilot, rows, columns)
-    total, weight = filter_groups(noisy, pilot, groups, noise, loudness.ravel()[groups].mean(axis=1))
+
+    def filtered(rows: np.ndarray) -> np.ndarray:
+        sums = np.zeros((2, *pilot.shape), np.float32)
+        if len(rows):
+            band = slice(rows[0] - REACH, rows[-1] + SIDE + REACH)
+            groups = similar_blocks(pilot[band], rows - band.start, columns)
+            louder = loudness[band].ravel()[groups].mean(axis=1)
+            sums[:, band] = filter_groups(noisy[band], pilot[band], groups, noise, louder)
+        return sums
+
+    upper, lower = np.array_split(rows, 2)
+    pending = helper.submit(filtered, lower) if helper else None
+    total, weight = filtered(upper) + (pending.result() if pending else filtered(lower))
     inner = np.s_[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     return total[inner] / weight[inner]

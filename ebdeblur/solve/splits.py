@@ -17,9 +17,11 @@ class DataSplit:
     Gaussian noise on a wholly observed grid is that already. Otherwise v = Hx is split off and meets the data
     pixel by pixel (Almeida and Figueiredo, "Deconvolving images with unknown boundaries using the alternating
     direction method of multipliers"). The part of coloured noise above its white floor stays in the x-step.
+
+    With `fixed_rim`, a rim that is all that is unobserved keeps its first guess, so that nothing is split off.
     """
 
-    def __init__(self, seen: Observation, model: Model, transfer: np.ndarray) -> None:
+    def __init__(self, seen: Observation, model: Model, transfer: np.ndarray, fixed_rim: bool) -> None:
         self.value = self.residual = 0.0
         self._seen, self._noise = seen, model.noise
         variance, power = model.noise.variance(seen.level), model.noise.power(seen.grid)
@@ -27,7 +29,7 @@ class DataSplit:
             seen.data if seen.whole else seen.completed(model.data_precision(seen.grid, transfer, seen.level))
         )
         self.target = seen.grid.forward(self.filled)
-        self.active = not (seen.whole and model.noise.GAUSSIAN)
+        self.active = not (model.noise.GAUSSIAN and (seen.intact if fixed_rim else seen.whole))
         self.slack = variance / _penalty(seen, model, variance) if self.active else 0.0
         white = float(power.min()) if self.active else 0.0
         self.weights = 1 / (np.float32(self.slack) + np.float32(variance) * (power - np.float32(white)))

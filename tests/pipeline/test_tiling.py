@@ -1,11 +1,13 @@
-"""A blur that varies over the frame."""
+"""Tiles: a blur that varies over the frame, and the work that the solver spares."""
 
 import numpy as np
+import pytest
 from scenes import camera, error
 from scipy.ndimage import convolve
 
 import ebdeblur
 from ebdeblur.model.blurs.varying import Varying
+from ebdeblur.solve.splits import DataSplit
 
 NODES = np.array(
     [[ebdeblur.blur_kernel(f"motion:length=9,angle={angle},support=11") for angle in (0, 45, 90)]]
@@ -31,3 +33,42 @@ def test_each_part_of_the_frame_is_restored_with_its_own_kernel():
     assert error(varying.image, truth) < min(error(single.image, truth), error(y, truth)) - 3
     assert varying.report["blur"] == stored["blur"]
     np.testing.assert_array_equal(ebdeblur.restore(y, params=stored, threads=1, **given).image, varying.image)
+
+
+@pytest.fixture(scope="module")
+def photograph():
+    """A colour scene, its picture, and the model of that."""
+    grey = camera(210)
+    truth = np.stack([grey, 0.7 * grey + 0.3 * grey.T, 0.6 * grey + 0.4 * grey[::-1]], axis=-1)
+    y = ebdeblur.degrade(truth, "disk:radius=2", noise="gaussian:sigma=3").image
+    return truth, y, ebdeblur.estimate_parameters(y, blur="disk:radius=2", threads=1).report
+
+
+def test_the_spared_work_does_not_show(photograph):
+    truth, y, report = photograph
+    quick, exact = (ebdeblur.restore(y, params=report, tile=70, solver_tolerance=t) for t in (None, 0.004))
+    assert len(quick.trace.rows) < len(exact.trace.rows) / 2
+    assert error(quick.image, truth) < error(exact.image, truth) + 0.05
+    assert error(quick.image, exact.image) < error(exact.image, truth) - 20
+
+
+@pytest.mark.parametrize(
+    ("options", "fixed"),
+    [
+        ({"tile": 70}, 1 + 2 * 9),  # the middle tile's brightness, and every tile's colours
+        ({"tile": 70, "mask": np.indices((210, 210)).sum(axis=0) % 50 == 0}, 0),
+        ({"tile": 70, "solver_tolerance": 0.02}, 0),
+        ({}, 0),
+    ],
+)
+def test_a_rim_is_fixed_only_where_nothing_depends_on_it(photograph, monkeypatch, options, fixed):
+    splits = []
+
+    def recorded(*arguments):
+        splits.append(DataSplit(*arguments))
+        return splits[-1]
+
+    monkeypatch.setattr("ebdeblur.solve.minimise.DataSplit", recorded)
+    ebdeblur.restore(photograph[1], params=photograph[2], solver_iterations=1, threads=1, **options)
+    assert splits
+    assert sum(not split.active for split in splits) == fixed

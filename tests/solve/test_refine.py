@@ -196,3 +196,9 @@ def test_any_small_frame_and_noise_level_stays_in_range(rows, columns, boundary,
     noise = f"gaussian:sigma={10.0**exponent}"
     plain, refined = both(data, "gaussian:width=1", boundary=boundary, noise=noise, prior="tv:theta=0.1")
     assert np.abs(refined - plain).max() < np.ptp(SCENE[:rows, :columns])
+
+
+def test_a_helper_thread_changes_nothing():
+    data = degrade(SCENE, DISK, noise="gaussian:sigma=2").image
+    alone, helped = (restore(data, DISK, refine=True, threads=count).image for count in (1, 2))
+    np.testing.assert_array_equal(alone, helped)
