@@ -57,6 +57,7 @@ man: $(READY) ## write the man pages from the help
 
 bench: $(READY)-bench ## measure speed against other tools, as ratios
 	$(PYTHON) -m benchmarks.speed
+	$(PYTHON) -m benchmarks.startup
 	$(PYTHON) -m benchmarks.scale
 	$(PYTHON) -m benchmarks.stars speed
 

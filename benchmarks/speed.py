@@ -19,7 +19,7 @@ from ebdeblur.numerics.fourier import Grid
 from ebdeblur.pipeline.request import check
 from ebdeblur.sample.preconditioned import REFILL_EVERY, PreconditionedSampler
 from ebdeblur.settings import Settings
-from ebdeblur.solve.minimise import Solver, minimise
+from ebdeblur.solve.minimise import SOLVERS, Solver, minimise
 
 BLUR, SNR = "box:size=9", 30
 TRUTH = sample("camera")
@@ -32,17 +32,20 @@ def against_wiener() -> None:
     def wiener(image: np.ndarray = OPEN) -> np.ndarray:
         return unsupervised_wiener(image / 255, KERNEL, clip=False, rng=0)[0] * 255
 
+    defocused = ebdeblur.degrade(TRUTH, "disk:radius=4", snr=SNR).image
     ours, single, auto, theirs = race(
         partial(ebdeblur.restore, OPEN, BLUR),
         partial(ebdeblur.restore, OPEN, BLUR, threads=1),
-        partial(ebdeblur.restore, OPEN),
+        partial(ebdeblur.restore, defocused),
         wiener,
     )
-    show("restore / unsupervised_wiener", ours / theirs, "<= 1", f"{ours:.2f} s, {theirs:.2f} s")
+    show("restore / unsupervised_wiener", ours / theirs, "<= 0.6", f"{ours:.2f} s, {theirs:.2f} s")
     # Its best case: on real edges it rings, and loses far more.
     lead = error(wiener(PERIODIC), TRUTH) - error(periodic_run().image, TRUTH)
     show("  lead over it on a periodic picture, dB", lead, ">= 1")
-    show("restore --blur auto / unsupervised_wiener", auto / theirs, "<= 4", f"{auto:.2f} s")
+    show("restore --blur auto, a disk / unsupervised_wiener", auto / theirs, "<= 2.3", f"{auto:.2f} s")
+    (free,) = race(partial(ebdeblur.restore, OPEN), rounds=2)
+    show("  the box, which takes a free-form kernel", free / theirs, "<= 2.3", f"{free:.2f} s")
     show("one thread / all threads", single / ours, ">= 1")
 
 
@@ -163,9 +166,10 @@ def against_the_papers() -> None:
 
 
 def against_tv() -> None:
-    bars = {"--refine": 5, "--prior wavelet": 20, "--prior tgv": 30}
+    bars = {"--refine": 2.5, "--prior wavelet": 20, "--prior tgv": 30}
     runs = [partial(periodic_run, refine=True), *(partial(periodic_run, prior=p) for p in ("wavelet", "tgv"))]
-    plain, *others = race(periodic_run, *runs, rounds=3)
+    # To the solver's full tolerance, so that a shortcut of the default run does not move the yardstick.
+    plain, *others = race(partial(periodic_run, solver_tolerance=SOLVERS["admm"].tolerance), *runs, rounds=3)
     for (name, bar), taken in zip(bars.items(), others, strict=True):
         show(f"{name} / a TV run", taken / plain, f"<= {bar}", f"{taken:.2f} s")
 
