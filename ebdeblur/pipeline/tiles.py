@@ -13,7 +13,7 @@ from ebdeblur.pipeline.guard import BLOCK, guarded
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.methods import Restored
 from ebdeblur.pipeline.request import Request
-from ebdeblur.pipeline.tiling import Tile, tiling
+from ebdeblur.pipeline.tiling import Tile, rim_reaches_core, tiling
 from ebdeblur.scene.backdrop import backdrop
 from ebdeblur.scene.group import Group
 from ebdeblur.scene.trust.clipping import burnt_areas
@@ -22,7 +22,7 @@ from ebdeblur.scene.trust.verdict import product
 from ebdeblur.solve.minimise import Solver
 from ebdeblur.solve.refine import refine
 
-# Multiples of ADMM's tolerance at which a photograph's error has settled to about 0.01 dB.
+# `Solver.leeway` at which a photograph's error has settled to about 0.01 dB.
 _BRIGHTNESS_LEEWAY, _COLOUR_LEEWAY = 1.5, 2.5
 
 
@@ -108,7 +108,7 @@ class TileRestorer:
                 "give theta in --prior for the plain MAP"
             )
         random = np.random.default_rng([settings.seed, self.first + channel, number, 1])
-        solver = self._solver(model, channel, tile)
+        solver = self._solver(model, channel, tile, seen.level)
         restored = self.request.method.restore(seen, model, solver, settings, random, helper)
         if settings.refine and not model.prior.POINT_SOURCES:
             restored = replace(restored, field=refine(seen, model, restored.field, helper))
@@ -117,17 +117,18 @@ class TileRestorer:
         field, trips = guarded(restored.field, seen, model)
         return replace(restored, field=field, trips=trips)
 
-    def _solver(self, model: Model, channel: int, tile: Tile) -> Solver:
+    def _solver(self, model: Model, channel: int, tile: Tile, level: float) -> Solver:
         """It spares the work that would not show, unless the user has asked for an exact MAP."""
         settings = self.request.settings
         solver = Solver.of(settings, model)
         if self._plain or solver.linearised or settings.solver_tolerance is not None:
             return solver
         colour = self._is_colour_difference(channel)
+        minor_rim = tile.surrounded or (colour and tile.core != tile.region)
         return replace(
             solver,
-            tolerance=solver.tolerance * (_COLOUR_LEEWAY if colour else _BRIGHTNESS_LEEWAY),
-            fixed_rim=tile.surrounded or (colour and tile.core != tile.region),
+            leeway=_COLOUR_LEEWAY if colour else _BRIGHTNESS_LEEWAY,
+            fixed_rim=minor_rim and not rim_reaches_core(model, level),
         )
 
     def _is_colour_difference(self, channel: int) -> bool:

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ebdeblur.model.blurs import Blur
+from ebdeblur.model.model import Model
+from ebdeblur.numerics.fourier import Grid
 from ebdeblur.scene.group import Group, Region
 
 _UNTILED_PIXELS = 1100**2
 _TILE_SIDE = 640  # its arrays stay in the cache
 _OVERLAP = 24  # beyond the kernel's width: how far the prior carries the influence of an edge
+_FAR_SHARE = 0.005  # of an inverse filter's energy; from 0.01 on, a guessed rim can cost a small core 0.05 dB
 _LEAST_CORE = 4  # overlaps, so that most of the work is kept
 _TILES_PER_CELL = 2  # of a blur that varies, so that neighbours' kernels differ little
 _AMPLE_CORE = 2  # overlaps
@@ -54,6 +57,18 @@ class Tile:
                 (share < 1) & np.isfinite(there), pixels + (1 - share) * (there - pixels), pixels
             )
         there[:] = pixels
+
+
+def rim_reaches_core(model: Model, level: float) -> bool:
+    """Whether an error at a tile's edge would cross the overlap, as a long trail in little noise makes it."""
+    overlap = model.blur.size() + _OVERLAP
+    grid = Grid.around((4 * overlap,) * 2, (0, 0))
+    transfer = grid.transfer(model.blur.kernel())
+    factor, shape = model.prior.gaussian_precision(grid)
+    noise = np.float32(model.noise.variance(level) * factor) * model.noise.power(grid) * shape
+    energy = grid.inverse(np.conj(transfer) / (np.abs(transfer) ** 2 + noise)) ** 2  # of the Wiener filter
+    near = np.roll(energy, (overlap, overlap), (0, 1))[: 2 * overlap + 1, : 2 * overlap + 1]
+    return bool(near.sum() < (1 - _FAR_SHARE) * energy.sum())
 
 
 def _affordable(length: int, overlap: int, cells: int) -> int:

@@ -32,6 +32,9 @@ class Solver:
     linearised: bool
     iterations: int
     tolerance: float
+    leeway: float = (
+        1.0  # times the tolerance, for the prior's residual alone: the data's shows an unsettled rim
+    )
     fixed_rim: bool = False  # half the transforms, for a result that is less exact near the frame's edges
 
     @staticmethod
@@ -109,7 +112,8 @@ def minimise(
             history.append((noise_cost + data.value + splits[0].value, residual))
             if watch:
                 watch(x)
-            converged = residual <= solver.tolerance
+            excused = (1 - solver.leeway**-2) * splits[0].residual / grid.size
+            converged = residual**2 - excused <= solver.tolerance**2
             if converged or count == solver.iterations:
                 break
 
