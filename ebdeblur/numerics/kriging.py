@@ -104,7 +104,8 @@ class _Strip:
 def solve_toeplitz(lags: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """Many Hermitian systems, each given by its first column."""
     solutions = np.zeros_like(sides)
-    _levinson(lags, sides, *np.empty((2, lags.shape[1]), np.complex128), solutions)
+    forward, previous = np.empty((2, lags.shape[1]), np.complex128)
+    _levinson(lags, sides, forward, previous, solutions)
     return solutions
 
 
