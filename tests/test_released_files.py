@@ -5,6 +5,7 @@ import json
 import shutil
 from pathlib import Path
 
+import imageio.v3 as iio
 import numpy as np
 import pytest
 from command_line import in_empty_folder, run  # noqa: F401
@@ -30,6 +31,14 @@ def test_a_report_gives_its_model_back():
     assert [new[part] for part in ("blur", "noise", "prior")] == [
         old[part] for part in ("blur", "noise", "prior")
     ]
+
+
+def test_a_report_gives_its_pixels_back_and_so_does_the_report_of_that():
+    run("restore in.png --params out.json -o again.png")
+    run("restore in.png --params again.json -o third.png")
+    first, *later = (iio.imread(f"{name}.png") for name in ("out", "again", "third"))
+    np.testing.assert_array_equal(*later)
+    assert np.mean(later[0] != first) < 0.002  # another processor may round a few the other way
 
 
 def test_a_trace_keeps_every_number():

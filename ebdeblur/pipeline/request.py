@@ -39,6 +39,11 @@ class Request:
     def method(self) -> Method:
         return METHODS[self.method_name]
 
+    @property
+    def shortcuts(self) -> bool:
+        """Whether the solver may spare work. A report that does not say so gives the pixels that it gave."""
+        return self.settings.params is None or self.settings.params.get("solver_shortcuts") is True
+
     def model(self, channel: int, channels: int, rgb: bool) -> Model:
         rgb = rgb and self.models[0].prior.family != "stars"  # which has a PSF for each colour
         if _has_channels(self.settings.psf) and (rgb or len(self.models) != channels):

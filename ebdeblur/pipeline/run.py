@@ -80,6 +80,7 @@ class Run:
         if not solved:
             journal.warn("the solver stopped before it converged; raise --solver-iterations")
         report = build_report(request, names, estimates, journal, solved) | {"seconds": self._seconds}
+        report["solver_shortcuts"] = request.shortcuts
         report = with_star_facts(report, journal.stars)
         sizes = [o.effective_sample_size for o in self._outcomes if o.effective_sample_size is not None]
         if self._deviation is not None:

@@ -121,7 +121,8 @@ class TileRestorer:
         """It spares the work that would not show, unless the user has asked for an exact MAP."""
         settings = self.request.settings
         solver = Solver.of(settings, model)
-        if self._plain or solver.linearised or settings.solver_tolerance is not None:
+        exact = self._plain or solver.linearised or settings.solver_tolerance is not None
+        if exact or not self.request.shortcuts:
             return solver
         colour = self._is_colour_difference(channel)
         minor_rim = tile.surrounded or (colour and tile.core != tile.region)
