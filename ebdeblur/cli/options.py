@@ -27,10 +27,10 @@ the file's own units."""
 BLURS = """none, gaussian:width, gaussian:width_x,width_y,angle, laplace:width, moffat:width,shape,
 disk:radius, motion:length,angle, box:size or airy:radius; each also takes support=N."""
 MICROSCOPES = """widefield, confocal (with pinhole in Airy units, excitation) or lightsheet (with thickness), each
-with na,index,wavelength,sample_index,depth,spherical. Wavelengths are in nm, other lengths in micrometres."""
+with na, index, wavelength, sample_index, depth and spherical. Wavelengths are in nm, other lengths in micrometres."""
 PRIORS = """tv:theta, hessian:theta, tgv:theta1,theta2, wavelet:theta, wavelet-analysis:theta, huber:theta,delta,
-quadratic:theta, sparse:nu or stars:fwhm,theta. Default: stars for a star field, otherwise tv."""
-NOISES = "gaussian:sigma, laplace:scale or poisson:gain,offset,sigma."
+quadratic:theta, sparse:nu or stars:fwhm,theta. Default: stars for a star field, hessian for a volume, otherwise tv."""
+NOISES = "gaussian:sigma, laplace:scale or poisson:gain,offset,sigma. A volume gets poisson."
 
 
 def file_option(*flags: str, section: str, help: str, **attributes: Any) -> Option:
@@ -53,7 +53,8 @@ def _setting(name: str, section: str, help: str, kind: type = str) -> Option:
 SAVE_PSF = file_option(
     "--save-psf",
     section=OUTPUT,
-    help="Write the kernel for --psf, as .tif, .fits, .npy or .csv. In a batch it goes to NAME.restored.FILE.",
+    help="Write the kernel for --psf, as .tif, .fits, .npy or .csv; several channels need .tif. "
+    "A batch of restore writes NAME.restored.FILE.",
 )
 SETTINGS = [
     _setting(
@@ -72,7 +73,12 @@ SETTINGS = [
     _setting("strength", MODEL, "2 gives more detail and more noise, 0.5 a smoother picture.", float),
     _setting("boundary", MODEL, "open: the scene goes on past the frame. periodic: it wraps around."),
     _setting("linear", MODEL, "Deblur an sRGB picture in linear light.", bool),
-    _setting("nonnegative", MODEL, "Keep the result at or above zero, or a given Poisson offset.", bool),
+    _setting(
+        "nonnegative",
+        MODEL,
+        "Keep the result at or above zero, or a given Poisson offset. Default: only for a volume.",
+        bool,
+    ),
     _setting(
         "mosaic_check", MODEL, "Refuse a Bayer mosaic, whose colours would be mixed. Default: on.", bool
     ),

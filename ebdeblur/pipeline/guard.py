@@ -30,6 +30,11 @@ REASONS = (
     "it made quiet areas noisier",
     "it does not explain the data",
 )
+FLAT = (
+    "the result is flat, since nothing stood out from the noise; "
+    "if its few bright pixels are the signal, keep the input or give --prior sparse"
+)
+_FLAT = 0.25  # noise deviations, between the least and the greatest value of a flat result
 
 
 @dataclass(frozen=True)
@@ -117,6 +122,13 @@ def _statistics(field: np.ndarray, rows: int, columns: int) -> np.ndarray:
             out[0, row, column], out[1, row, column], out[2, row, column] = low, high, first + mean
             out[3, row, column], out[4, row, column] = squares / BLOCK**2 - mean**2, grain / BLOCK**2
     return out
+
+
+def came_out_flat(image: np.ndarray, model: Model, scale: float) -> bool:
+    """`image` is in the file's units, with its colours last."""
+    limit = _FLAT * model.noise.variance(0.0) ** 0.5 / scale if model.noise.ADDITIVE else 0.0
+    sample = image[..., ::16, ::16, :]  # settles nearly every picture
+    return all(np.ptp(part, axis=(-3, -2)).max() < limit for part in (sample, image))
 
 
 def fallback_warning(fallbacks: list[dict[str, Any]]) -> str:

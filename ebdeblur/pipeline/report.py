@@ -93,14 +93,19 @@ def _summary(models: list[Model]) -> str:
         if all(model.free for model in models):
             return "nothing estimated"
         models = [model for model in models if not model.free]
-    words = [" / ".join(dict.fromkeys(model.blur.summary() for model in models))]
+    words = [_for_each([model.blur.summary() for model in models])]
     for part in ("noise", "prior"):
         pieces = [getattr(model, part) for model in models]
         for key in pieces[0].keys:
             label = "noise" if key.name == getattr(pieces[0], "SPREAD", None) else key.name
             numbers = [f"{float(f'{piece[key.name]:.3g}'):g}" for piece in pieces]
-            words.append(f"{label} {' / '.join(numbers if len(set(numbers)) > 1 else numbers[:1])}")
+            words.append(f"{label} {_for_each(numbers)}")
     return "; ".join(words)
+
+
+def _for_each(words: list[str]) -> str:
+    """Once if all channels agree; else every one, so that the lists line up."""
+    return " / ".join(words if len(set(words)) > 1 else words[:1])
 
 
 def checked_truth(truth: np.ndarray, array: np.ndarray) -> np.ndarray:

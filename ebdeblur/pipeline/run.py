@@ -12,7 +12,7 @@ from ebdeblur.model.blurs import Auto, NoBlur
 from ebdeblur.model.limits import refuse_absurd
 from ebdeblur.model.model import Model
 from ebdeblur.pipeline.estimator import ModelEstimator
-from ebdeblur.pipeline.guard import fallback_warning
+from ebdeblur.pipeline.guard import FLAT, came_out_flat, fallback_warning
 from ebdeblur.pipeline.idle_options import RESTORING, idle_notes
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.report import build_report, in_file_units
@@ -123,6 +123,8 @@ class Run:
             restorer = TileRestorer(group, models, self._request, first, image, deviation, self._journal)
             threads = self._request.settings.threads or usable_cores()
             self._outcomes.append(stars.restore(restorer, threads) if stars else restorer.restore(threads))
+            if came_out_flat(image, models[0], group.scale):
+                self._journal.warn(FLAT)
             for verdict in filter(attrgetter("keep"), group.verdicts):
                 kept = verdict.weight == 0
                 np.copyto(image, group.pixels, where=kept)

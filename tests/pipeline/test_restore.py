@@ -239,3 +239,16 @@ def test_params_fill_in_what_the_specs_leave_free():
 def test_what_cannot_work_is_refused_with_the_reason(options, message):
     with pytest.raises(ebdeblur.EbdeblurError, match=message):
         ebdeblur.restore(camera(32), **options)
+
+
+def test_sparse_counts_that_are_smoothed_away_get_a_warning():
+    counts = np.random.default_rng(0).poisson(0.002, (128, 128)).astype(np.uint8)
+    result = ebdeblur.restore(counts)
+    assert result.image.max() < 0.5 and any("is flat" in line for line in result.report["warnings"])
+
+
+def test_the_summary_lists_a_blur_for_every_channel_if_any_differ():
+    model = {"noise": {"family": "gaussian", "sigma": 2.0}, "prior": {"family": "tv", "theta": 0.05}}
+    params = {"blur": {"family": "disk", "radius": [1.0, 1.0, 2.0]}, **model}
+    report = ebdeblur.restore(np.stack([camera(32)] * 3), axes="CYX", params=params).report
+    assert report["summary"].split("; ")[0].count("radius") == 3

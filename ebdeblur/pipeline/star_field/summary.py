@@ -38,7 +38,8 @@ def _summarised(report: dict[str, Any]) -> dict[str, Any]:
         others = [
             part for part in rest if not part.lower().startswith("fwhm") and not part.endswith("redrawn")
         ]
-        rest = [f"FWHM {widths}", *found, *others]
+        drawn = np.any(facts.get("found", True))
+        rest = [*[f"FWHM {widths}"] * bool(drawn), *found, *others]
     return {**report, "summary": "; ".join([blur, *rest])}
 
 
