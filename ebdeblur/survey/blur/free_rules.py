@@ -35,8 +35,12 @@ def worth_a_search(facts: Facts, fit: Fit, warned: bool) -> bool:
 
 
 def only_grain(facts: Facts, fit: Fit) -> bool:
-    """Edges that all run one way pass for a trail along them, on both halves. But they leave it no zeros."""
-    return facts.visible_slope <= _SOFT_SLOPE and fit.misfit > SHALLOW_ZEROS
+    """Edges that all run one way pass for a trail along them, on both halves. But they leave it no zeros.
+
+    So a kernel without zeros counts only in a soft picture, and only if it plainly beats the best family.
+    """
+    plain = facts.unexplained(facts.best) - facts.unexplained(fit) > _PLAIN
+    return fit.misfit > SHALLOW_ZEROS and not (plain and facts.visible_slope > _SOFT_SLOPE)
 
 
 def free_form(facts: Facts, scale: int, whole: Patch, asked: Blur, rival: Blur | None) -> Blur | None:
