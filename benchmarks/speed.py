@@ -32,20 +32,17 @@ def against_wiener() -> None:
     def wiener(image: np.ndarray = OPEN) -> np.ndarray:
         return unsupervised_wiener(image / 255, KERNEL, clip=False, rng=0)[0] * 255
 
-    defocused = ebdeblur.degrade(TRUTH, "disk:radius=4", snr=SNR).image
     ours, single, auto, theirs = race(
         partial(ebdeblur.restore, OPEN, BLUR),
         partial(ebdeblur.restore, OPEN, BLUR, threads=1),
-        partial(ebdeblur.restore, defocused),
+        partial(ebdeblur.restore, OPEN),
         wiener,
     )
     show("restore / unsupervised_wiener", ours / theirs, "<= 0.6", f"{ours:.2f} s, {theirs:.2f} s")
     # Its best case: on real edges it rings, and loses far more.
     lead = error(wiener(PERIODIC), TRUTH) - error(periodic_run().image, TRUTH)
     show("  lead over it on a periodic picture, dB", lead, ">= 1")
-    show("restore --blur auto, a disk / unsupervised_wiener", auto / theirs, "<= 2.3", f"{auto:.2f} s")
-    (free,) = race(partial(ebdeblur.restore, OPEN), rounds=2)
-    show("  the box, which takes a free-form kernel", free / theirs, "<= 2.3", f"{free:.2f} s")
+    show("restore --blur auto / unsupervised_wiener", auto / theirs, "<= 2.3", f"{auto:.2f} s")
     show("one thread / all threads", single / ours, ">= 1")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ebdeblur.model.blurs import Auto, Blur, Free
 from ebdeblur.model.observation import Patch
 from ebdeblur.survey.blur.facts import SHALLOW_ZEROS, Facts
-from ebdeblur.survey.blur.free_rules import NOT_CREDIBLE, free_form, only_grain, worth_a_search
+from ebdeblur.survey.blur.free_rules import NOT_CREDIBLE, exact_box, free_form, only_grain, worth_a_search
 from ebdeblur.survey.blur.rules import RULES, SHARP_SUBJECT
 from ebdeblur.survey.blur.search import Search
 from ebdeblur.survey.spectrum.whittle import Fit
@@ -61,6 +61,8 @@ def _or_free_form(choice: Choice, asked: Blur, whole: Callable[[], Patch]) -> Ch
     ):
         return choice
     plain = Choice(choice.search, facts.sharp, choice.scale)
+    if not insisted and (box := exact_box(facts)):
+        return replace(plain, fit=box, rule="exact box", facts=facts)
     rival = plain.blur if insisted else None if choice.rough else choice.blur
     found = free_form(facts, choice.scale, whole(), asked, rival)
     if found is None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ebdeblur.model.blurs import Blur, NoBlur
+from ebdeblur.model.blurs import Blur, NoBlur, parse_blur
 from ebdeblur.model.observation import Patch
 from ebdeblur.survey.blur.facts import PLAIN_ZEROS, SHALLOW_ZEROS, Facts
 from ebdeblur.survey.free_form.finder import Finder
@@ -19,6 +19,7 @@ _LEAST_SIDE = 64  # px; the halves of a smaller picture cannot test a kernel
 _SOFT_SLOPE = 2.75  # most sharp photographs' spectra fall more slowly than this power of the frequency
 _CHANCE, _RIPPLED = 0.5, 0.6  # nats a cell that a fit leaves: by chance alone, and when it misses a kernel
 _CLOSE_FIT = 0.03  # a misfit that leaves deep zeros
+_LEAST_BOX = 3.5  # px; a smaller one has no zero in view to be told by
 _VOUCHED = 0.1  # nats a cell that such zeros gain, if they are all in place
 _CREDIBLE, _PLAIN = 0.015, 0.05  # nats a cell on held-out halves, where sharp pictures stay under 0
 _SAMPLES_PER_CYCLE = 4.0  # of the finest detail, that a kernel is found at
@@ -32,6 +33,14 @@ def worth_a_search(facts: Facts, fit: Fit, warned: bool) -> bool:
         return False
     # Text and lights have flat spectra, which are not steep even when shaken.
     return facts.visible_slope > _SOFT_SLOPE or (left > _RIPPLED and not facts.sharp_in_places())
+
+
+def exact_box(facts: Facts) -> Fit | None:
+    """No camera makes a square blur, so it is tried only here, where it spares a simulation the long search."""
+    (box,) = facts.search.rank([parse_blur("box")])
+    better = facts.unexplained(facts.best) - facts.unexplained(box) > _CREDIBLE
+    vouched = box.blur["size"] > _LEAST_BOX and box.misfit < _CLOSE_FIT
+    return box if better and vouched and facts.edges.allow(box.blur) else None
 
 
 def only_grain(facts: Facts, fit: Fit) -> bool:

@@ -120,3 +120,11 @@ def test_degrade_draws_the_path_from_its_seed_and_reports_it():
 def test_a_kernel_that_is_yet_to_be_found_cannot_blur(spec, advice):
     with pytest.raises(UsageError, match=advice):
         ebdeblur.degrade(camera(16), spec)
+
+
+@pytest.mark.parametrize(("size", "snr"), [(9, 30), (5, 40)])
+def test_the_papers_box_is_found_as_one(size, snr):
+    report = ebdeblur.estimate_parameters(
+        ebdeblur.degrade(camera(256), f"box:size={size}", snr=snr).image
+    ).report
+    assert (report["blur_rule"], report["blur"].get("size")) == ("exact box", pytest.approx(size, abs=0.1))
