@@ -122,7 +122,7 @@ def test_a_kernel_that_is_yet_to_be_found_cannot_blur(spec, advice):
         ebdeblur.degrade(camera(16), spec)
 
 
-@pytest.mark.parametrize(("size", "snr"), [(9, 30), (15, 30)])
+@pytest.mark.parametrize(("size", "snr"), [(9, 30), (13, 30)])
 def test_the_papers_box_is_found_as_one(size, snr):
     report = ebdeblur.estimate_parameters(
         ebdeblur.degrade(camera(256), f"box:size={size}", snr=snr).image
