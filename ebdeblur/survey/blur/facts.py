@@ -47,12 +47,14 @@ class Facts:
 
     @cached_property
     def admissible(self) -> dict[str, Fit]:
-        """The fits that neither the slope, the frame's size nor the edges speak against."""
+        return {spec: fit for spec, fit in self.fits.items() if self.admits(fit)}
+
+    def admits(self, fit: Fit) -> bool:
+        """Whether neither the slope, the frame's size nor the edges speak against it."""
         widest = _WIDEST_SHARE * max(self.search.cells.shape)
-        fits = {
-            spec: fit for spec, fit in self.fits.items() if not self._mimic(fit) and fit.blur.span() <= widest
-        }
-        return {spec: fit for spec, fit in fits.items() if fit is self.sharp or self.edges.allow(fit.blur)}
+        if self._mimic(fit) or fit.blur.span() > widest:
+            return False
+        return fit is self.sharp or self.edges.allow(fit.blur)
 
     @cached_property
     def strongest(self) -> Fit:

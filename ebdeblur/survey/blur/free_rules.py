@@ -39,8 +39,8 @@ def exact_box(facts: Facts) -> Fit | None:
     """No camera makes a square blur, so it is tried only here, where it spares a simulation the long search."""
     (box,) = facts.search.rank([parse_blur("box")])
     better = facts.unexplained(facts.best) - facts.unexplained(box) > _CREDIBLE
-    vouched = box.blur["size"] > _LEAST_BOX and box.misfit < _CLOSE_FIT
-    return box if better and vouched and facts.edges.allow(box.blur) else None
+    vouched = box.exact and box.blur["size"] > _LEAST_BOX
+    return box if better and vouched and facts.admits(box) else None
 
 
 def only_grain(facts: Facts, fit: Fit) -> bool:
