@@ -93,17 +93,17 @@ def _summary(models: list[Model]) -> str:
         if all(model.free for model in models):
             return "nothing estimated"
         models = [model for model in models if not model.free]
-    words = [_for_each([model.blur.summary() for model in models])]
+    words = [for_each_channel([model.blur.summary() for model in models])]
     for part in ("noise", "prior"):
         pieces = [getattr(model, part) for model in models]
         for key in pieces[0].keys:
             label = "noise" if key.name == getattr(pieces[0], "SPREAD", None) else key.name
             numbers = [f"{float(f'{piece[key.name]:.3g}'):g}" for piece in pieces]
-            words.append(f"{label} {_for_each(numbers)}")
+            words.append(f"{label} {for_each_channel(numbers)}")
     return "; ".join(words)
 
 
-def _for_each(words: list[str]) -> str:
+def for_each_channel(words: list[str]) -> str:
     """Once if all channels agree; else every one, so that the lists line up."""
     return " / ".join(words if len(set(words)) > 1 else words[:1])
 

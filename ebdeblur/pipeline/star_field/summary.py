@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ebdeblur.pipeline.report import for_each_channel
 from ebdeblur.pipeline.stored import merged
 
 
@@ -49,6 +50,5 @@ def _change(facts: Mapping[str, Any], factor: float, form: str, unit: str) -> st
 
 
 def _listed(values: Any, form: str, factor: float = 1) -> str:
-    """Each channel's value, or one if they all read the same."""
     words = [format(value * factor, form) for value in np.ravel(values).tolist() if value is not None]
-    return " / ".join(words if len(set(words)) > 1 else words[:1])
+    return for_each_channel(words)
