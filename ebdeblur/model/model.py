@@ -9,6 +9,7 @@ import numpy as np
 from ebdeblur.errors import UsageError
 from ebdeblur.model.blurs import Blur
 from ebdeblur.model.noises import Noise
+from ebdeblur.model.photograph import Photograph
 from ebdeblur.model.priors.base import Prior
 from ebdeblur.model.spec import Component, Key
 from ebdeblur.numerics.fourier import Grid
@@ -25,6 +26,7 @@ class Model:
     prior: Prior
     floor: float | np.ndarray = -math.inf  # the scene is nowhere below this level, or field on a tile's grid
     strength: float = 1.0  # already in `prior`; for stages that learn a prior of their own from the picture
+    photograph: Photograph | None = None
 
     def __post_init__(self) -> None:
         if self.blur.rank not in self.prior.RANKS:
@@ -75,7 +77,8 @@ class Model:
         return model
 
     def rescaled(self, factor: float) -> "Model":
-        return Model(self.blur, self.noise.rescaled(factor), self.prior.rescaled(factor), self.floor * factor)
+        noise, prior = self.noise.rescaled(factor), self.prior.rescaled(factor)
+        return Model(self.blur, noise, prior, self.floor * factor, photograph=self.photograph)
 
     def data_precision(self, grid: Grid, transfer: np.ndarray, level: float) -> np.ndarray:
         """1/S, where S = |H|²/C + N is the spectrum of the data under the Gaussian approximation."""

@@ -16,6 +16,7 @@ from ebdeblur.model.noises import Noise
 from ebdeblur.model.observation import Patch
 from ebdeblur.pipeline.diagnosis import diagnose
 from ebdeblur.pipeline.journal import Journal
+from ebdeblur.pipeline.photographs import tones_of
 from ebdeblur.pipeline.request import Request
 from ebdeblur.scene.group import Group
 from ebdeblur.scene.trust.spikes import spike_verdict
@@ -66,7 +67,8 @@ class ModelEstimator:
         if self.jpeg_tables:
             table = np.asarray(self.jpeg_tables[min(channel, len(self.jpeg_tables) - 1)], float)
             table = table * group.scale * group.space.jpeg_gains[channel]
-        overview = whole_view and windows[0].values.shape != group.frame
+        tones = tones_of(group, self.request.models[0], self.request.settings) if channel == 0 else None
+        overview = (whole_view or tones is not None) and windows[0].values.shape != group.frame
         return SurveyWindows(
             windows=[levelled(window) for window in windows],
             periodic=windows[0].periodic,
@@ -75,6 +77,7 @@ class ModelEstimator:
             overview=picker.overview(channel) if overview else None,
             overview_factor=picker.factor if overview else 1,
             whole=reader(group, channel, self.request.models[0].blur),
+            tones=tones,
         )
 
     def _fit_channel(self, model: Model, channel: int, number: int) -> Estimate:
@@ -108,10 +111,12 @@ class ModelEstimator:
         found = look(view, asked.blur, sigma)
         given = asked.blur.given and asked.blur.size() > 1 and channel == self.group.space.lead
         # Interpolation softens a picture beyond its blur, so that the right kernel fits badly too.
-        judged = given and view.readable and (found.white or view.jpeg_table is not None)
+        judged = (
+            given and view.readable and (found.white or view.jpeg_table is not None) and not found.photograph
+        )
         if judged and (doubt := worse_than_none(view, asked.blur, sigma or found.sigma)):
             found = replace(found, warnings=[doubt])
-        model = replace(asked, blur=self._blur_to_refine(asked, found))
+        model = replace(asked, blur=self._blur_to_refine(asked, found), photograph=found.photograph)
         patches = self._patches(model, channel)
         model = replace(model, noise=self._noise_to_refine(model, found, patches))
         vouched_for = model.blur.rippled and not found.warnings  # by its zeros, however rough the scene

@@ -1,7 +1,7 @@
 """The report of a run: what was found, which stage found it, and how far to trust it."""
 
 import math
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,7 @@ def build_report(
         "summary": _summary(models) + f"; strength {strength:g}" * (strength != 1),
         "channels": channels,
         **{part: merged([getattr(model, part).describe() for model in models]) for part in PARTS},
+        **({"photograph": asdict(models[0].photograph)} if models[0].photograph else {}),
         "source": merged(sources),
         **merged(
             [{"blur_rule": rule} for rule in _rules(journal, len(models))] if journal.blur_rules else []
@@ -94,6 +95,7 @@ def _summary(models: list[Model]) -> str:
             return "nothing estimated"
         models = [model for model in models if not model.free]
     words = [for_each_channel([model.blur.summary() for model in models])]
+    words[0] += models[0].photograph.summary() if models[0].photograph else ""
     for part in ("noise", "prior"):
         pieces = [getattr(model, part) for model in models]
         for key in pieces[0].keys:

@@ -17,7 +17,7 @@ from ebdeblur.model.noises import parse_noise
 from ebdeblur.model.priors import parse_prior
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.pipeline.methods import METHODS, Method
-from ebdeblur.pipeline.stored import stored_parts
+from ebdeblur.pipeline.stored import stored_parts, stored_photograph
 from ebdeblur.pipeline.strength import check_strength
 from ebdeblur.settings import SAPG_ONLY, Settings, flag
 from ebdeblur.solve.scaled_gradient import obstacle
@@ -82,6 +82,8 @@ def check(settings: Settings, blurs: list[Blur] | None = None) -> Request:
             _reusing(models[index % len(models)], stored[index % len(stored)], settings)
             for index in range(max(len(models), len(stored)))
         ]
+        if models[0].blur == stored[0]["blur"]:
+            models[0] = replace(models[0], photograph=stored_photograph(settings.params))
     given = settings
     if settings.refine is None:
         noise, prior = models[0].noise, models[0].prior

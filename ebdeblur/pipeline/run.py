@@ -15,6 +15,7 @@ from ebdeblur.pipeline.estimator import ModelEstimator
 from ebdeblur.pipeline.guard import FLAT, came_out_flat, fallback_warning
 from ebdeblur.pipeline.idle_options import RESTORING, idle_notes
 from ebdeblur.pipeline.journal import Journal
+from ebdeblur.pipeline.photographs import PhotographRestorer, tones_of
 from ebdeblur.pipeline.report import build_report, in_file_units
 from ebdeblur.pipeline.request import Request
 from ebdeblur.pipeline.star_field.choice import for_star_field, star_field
@@ -120,7 +121,10 @@ class Run:
             )
             assert image is not None
             models = [strengthened(e.model, self._request.settings.strength) for e in estimates]
-            restorer = TileRestorer(group, models, self._request, first, image, deviation, self._journal)
+            photograph = models[0].photograph and tones_of(group, models[0], self._request.settings)
+            restorer = (PhotographRestorer if photograph else TileRestorer)(
+                group, models, self._request, first, image, deviation, self._journal
+            )
             threads = self._request.settings.threads or usable_cores()
             self._outcomes.append(stars.restore(restorer, threads) if stars else restorer.restore(threads))
             if came_out_flat(image, models[0], group.scale):

@@ -14,6 +14,7 @@ from ebdeblur.model.blurs.varying import Varying
 from ebdeblur.model.model import PARTS
 from ebdeblur.model.noise_colour import NoiseColour
 from ebdeblur.model.noises import parse_noise
+from ebdeblur.model.photograph import Photograph
 from ebdeblur.model.priors import parse_prior
 from ebdeblur.model.spec import Component
 
@@ -53,6 +54,13 @@ def stored_parts(report: Mapping[str, Any]) -> list[dict[str, Any]]:
         ]
     except (AttributeError, TypeError, ValueError, LookupError) as error:
         raise InputError(f"the report's model cannot be used: {error}") from error
+
+
+def stored_photograph(report: Mapping[str, Any]) -> Photograph | None:
+    try:
+        return Photograph.stored(report["photograph"]) if "photograph" in report else None
+    except (TypeError, ValueError, LookupError) as error:
+        raise InputError(f"the report's photograph cannot be used: {error}") from error
 
 
 def _by_channel(name: str, value: Any) -> bool:

@@ -79,3 +79,22 @@ def linear_slope(encoded: np.ndarray, white: float) -> np.ndarray:
         _GAMMA / (1 + _LIFT) * ((np.maximum(encoded / white, _KNEE) + _LIFT) / (1 + _LIFT)) ** (_GAMMA - 1)
     )
     return np.where(encoded > _KNEE * white, curve, 1 / _TOE_SLOPE)
+
+
+@dataclass(frozen=True)
+class Tones:
+    """Where black and white lie among a channel's working values."""
+
+    black: float
+    white: float
+
+    @property
+    def span(self) -> float:
+        return self.white - self.black
+
+    def decoded(self, values: np.ndarray) -> np.ndarray:
+        """As linear light, if they are sRGB; black becomes 0."""
+        return to_linear(values - self.black, self.span)
+
+    def slope(self, values: np.ndarray) -> np.ndarray:
+        return linear_slope(values - self.black, self.span)

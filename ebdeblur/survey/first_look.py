@@ -7,10 +7,12 @@ import numpy as np
 from ebdeblur.model.blurs import Auto, Blur, NoBlur
 from ebdeblur.model.blurs.free_form import Found
 from ebdeblur.model.noise_colour import NoiseColour
+from ebdeblur.model.photograph import Photograph
 from ebdeblur.survey.blur.choice import Choice, cautious, choose
 from ebdeblur.survey.blur.kernel_error import bounded_noise
 from ebdeblur.survey.blur.search import COARSE, Search
 from ebdeblur.survey.noise.from_fit import noise_of
+from ebdeblur.survey.photograph import read_photograph
 from ebdeblur.survey.windows import SurveyWindows
 
 # SAPG trusts its prior too far: under a mild blur it lets σ collapse, and it widens a smooth kernel. So it
@@ -38,6 +40,7 @@ class Survey:
     warnings: list[str] = field(default_factory=list)
     white: bool = True  # of the noise alone; `colour` includes the blur's error
     rule: str | None = None  # the one that chose the family, under `auto`
+    photograph: Photograph | None = None
 
 
 def survey(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
@@ -59,7 +62,10 @@ def survey(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
     notes = [choice.note] if choice.note else []
     if sigma is not None:
         return Survey(blur, sigma, (sigma, sigma), None, notes, warnings, rule=choice.rule)
+    photograph = None
     sigma, colour = bounded or noise_of(choice)
+    if reading := read_photograph(view, choice, blur):
+        (photograph, sigma), colour, warnings = reading, None, []
     room = 1.0
     if choice.fit.exact and choice.search.reading.white and choice.scale == 1 and blur.span() > _LEAST_SPAN:
         room = _PERIODIC_ROOM if view.periodic else _OPEN_ROOM
@@ -72,6 +78,7 @@ def survey(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
         warnings,
         choice.search.reading.white,
         choice.rule,
+        photograph,
     )
 
 

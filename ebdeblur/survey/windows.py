@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ebdeblur.model.observation import Patch, is_graded, local_mean
+from ebdeblur.scene.colour import Tones
 from ebdeblur.scene.trust.clipping import glare
 from ebdeblur.scene.trust.spikes import spike_verdict
 from ebdeblur.scene.trust.verdict import product
@@ -39,6 +40,7 @@ class SurveyWindows:
     overview: np.ndarray | None = None  # a large frame, block-averaged
     overview_factor: int = 1
     whole: Callable[[], Patch] | None = None  # reads the frame, if a free-form kernel may be sought
+    tones: Tones | None = None  # if it may be restored as a photograph
 
     @cached_property
     def readable(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 _SMOOTHING = 0.6  # px: a trail that comes out dotted is still one trail
+_LOST = 0.01  # of a kernel's energy, that may lie at frequencies that are given up
 _NEIGHBOURS = np.ones((3, 3), bool)
 
 
@@ -76,6 +77,25 @@ def zoomed(kernel: np.ndarray, factor: float) -> np.ndarray:
         )
     reach = math.ceil((len(kernel) // 2 + 1) * factor)
     return _sampled(kernel, np.mgrid[-reach : reach + 1, -reach : reach + 1] / factor + len(kernel) // 2)
+
+
+def coarsest_step(kernel: np.ndarray) -> int:
+    """The widest pixels that can hold all that this kernel passes."""
+    side = 2 * max(kernel.shape)
+    energy = np.abs(np.fft.fft2(kernel, (side, side))) ** 2
+    frequency = np.abs(np.fft.fftfreq(side))
+    highest = np.maximum.outer(frequency, frequency)
+    energy[0, 0], step = 0, 1
+    while step < side // 16 and energy[highest > 0.5 / (step + 1)].sum() < _LOST * energy.sum():
+        step += 1
+    return step
+
+
+def decimated(kernel: np.ndarray, step: int) -> np.ndarray:
+    """Every `step`th weight, about the same centre."""
+    rows, columns = (n // 2 % step for n in kernel.shape)
+    kept = kernel[rows::step, columns::step]
+    return kept / kept.sum()
 
 
 def _sampled(kernel: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -1,15 +1,22 @@
 """Choose a blur family by its evidence, and decide how much of the fitted blur it is safe to undo."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ebdeblur.model.blurs import Auto, Blur, Free
-from ebdeblur.model.observation import Patch
 from ebdeblur.survey.blur.facts import SHALLOW_ZEROS, Facts
-from ebdeblur.survey.blur.free_rules import NOT_CREDIBLE, exact_box, free_form, only_grain, worth_a_search
+from ebdeblur.survey.blur.free_rules import (
+    NOT_CREDIBLE,
+    exact_box,
+    finder_for,
+    has_lights,
+    lens_start,
+    only_grain,
+    worth_a_search,
+)
 from ebdeblur.survey.blur.rules import RULES, SHARP_SUBJECT
 from ebdeblur.survey.blur.search import Search
 from ebdeblur.survey.spectrum.whittle import Fit
@@ -48,30 +55,38 @@ class Choice:
 def choose(view: SurveyWindows, blurs: Sequence[Blur]) -> list[Choice]:
     """The best fit of each blur, with evidences that compare."""
     return [
-        _or_free_form(choice, blur, view.whole) if view.whole and isinstance(blur, Auto) else choice
+        _or_free_form(choice, blur, view) if view.whole and isinstance(blur, Auto) else choice
         for choice, blur in zip(_among_families(view, blurs), blurs, strict=True)
     ]
 
 
-def _or_free_form(choice: Choice, asked: Blur, whole: Callable[[], Patch]) -> Choice:
+def _or_free_form(choice: Choice, asked: Blur, view: SurveyWindows) -> Choice:
     facts, insisted = choice.facts, isinstance(asked, Free)
     assert facts is not None
-    if not (
-        insisted or (choice.rule not in _FINAL and worth_a_search(facts, choice.fit, bool(choice.warning)))
-    ):
+    soft = insisted or (choice.rule not in _FINAL and worth_a_search(facts, choice.fit, bool(choice.warning)))
+    lights = has_lights(view) and (insisted or not (choice.fit.exact and choice.fit.blur.rippled))
+    if not (soft or lights):
         return choice
     plain = Choice(choice.search, facts.sharp, choice.scale)
-    if not insisted and (box := exact_box(facts)):
+    if soft and not insisted and (box := exact_box(facts)):
         return replace(plain, fit=box, rule="exact box", facts=facts)
-    rival = plain.blur if insisted else None if choice.rough else choice.blur
-    found = free_form(facts, choice.scale, whole(), asked, rival)
+    rough = choice.rough and not insisted
+    finder = finder_for(facts, choice.scale, view, asked, rough)
+    rival = plain.blur if insisted or rough else choice.blur
+    disk = lens_start(facts, choice.scale)
+    # Two tones of ink, or trails that recur, are evidence of their own; the spectrum sees little of either.
+    found, vouched = finder.from_print(disk) if finder and soft and disk else None, True
+    if finder and soft and found is None:
+        found, vouched = finder.find(rival, disk), False
+    if finder and lights and found is None:
+        found, vouched = finder.from_lights(), True
     if found is None:
         return replace(plain, warning=NOT_CREDIBLE) if insisted else choice
     reduced = found.magnified(1 / choice.scale)
     fit = choice.search.fit(reduced)
-    if not insisted and only_grain(facts, fit):
+    if not (insisted or vouched) and only_grain(facts, fit):
         return choice
-    if not insisted and facts.sharp_in_places(reduced):
+    if not (insisted or vouched) and facts.sharp_in_places(reduced):
         return replace(
             plain, rule="sharp in places", note=SHARP_SUBJECT.format(favourite=found.summary(), family="free")
         )

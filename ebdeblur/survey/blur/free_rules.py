@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ebdeblur.model.blurs import Blur, NoBlur, parse_blur
-from ebdeblur.model.observation import Patch
+from ebdeblur.model.blurs import Blur, parse_blur
 from ebdeblur.survey.blur.facts import PLAIN_ZEROS, SHALLOW_ZEROS, Facts
 from ebdeblur.survey.free_form.finder import Finder
 from ebdeblur.survey.free_form.frame import Frame
 from ebdeblur.survey.spectrum.whittle import Fit
+from ebdeblur.survey.windows import SurveyWindows
 
 NOT_CREDIBLE = (
     "no free-form kernel is credible for this picture, so no blur is undone; "
@@ -22,6 +22,7 @@ _CLOSE_FIT = 0.03  # a misfit that leaves deep zeros
 _LEAST_BOX = 3.5  # px; a smaller one has no zero in view to be told by
 _VOUCHED = 0.1  # nats a cell that such zeros gain, if they are all in place
 _CREDIBLE, _PLAIN = 0.015, 0.05  # nats a cell on held-out halves, where sharp pictures stay under 0
+_NIGHT = 1.5  # skewness of the intensities
 _SAMPLES_PER_CYCLE = 4.0  # of the finest detail, that a kernel is found at
 
 
@@ -52,18 +53,26 @@ def only_grain(facts: Facts, fit: Fit) -> bool:
     return fit.misfit > SHALLOW_ZEROS and not (plain and facts.visible_slope > _SOFT_SLOPE)
 
 
-def free_form(facts: Facts, scale: int, whole: Patch, asked: Blur, rival: Blur | None) -> Blur | None:
-    """A credible kernel, if there is one. The facts are of pixels `scale` of the picture's wide.
+def has_lights(view: SurveyWindows) -> bool:
+    """Whether it is a dark photograph with a few bright things, whose trails would not make it look soft."""
+    return view.tones is not None and view.skewness > _NIGHT
 
-    `rival` is None if the best family fits only roughly: the kernel has then to beat no blur, and by more.
-    """
-    if min(whole.values.shape) < _LEAST_SIDE or np.isnan(whole.values).all():
+
+def finder_for(facts: Facts, scale: int, view: SurveyWindows, asked: Blur, rough: bool) -> Finder | None:
+    """The facts are of pixels `scale` of the picture's wide. Over a `rough` family a kernel must win by more."""
+    whole = view.whole() if view.whole else None
+    if whole is None or min(whole.values.shape) < _LEAST_SIDE or np.isnan(whole.values).all():
         return None
-    frame = Frame(whole, scale * math.sqrt(facts.search.reading.variance))
-    support = int(asked.options.get("support", 0)) or None
+    return Finder(
+        Frame(whole, scale * math.sqrt(facts.search.reading.variance)),
+        _SAMPLES_PER_CYCLE * facts.bandwidth / scale,
+        _PLAIN if rough else _CREDIBLE,
+        int(asked.options.get("support", 0)) or None,
+        view.tones,
+    )
+
+
+def lens_start(facts: Facts, scale: int) -> Blur | None:
     favourite = facts.favourite.blur
     lens = favourite.family == "disk" and favourite.deviation() > PLAIN_ZEROS
-    finder = Finder(
-        frame, _SAMPLES_PER_CYCLE * facts.bandwidth / scale, _CREDIBLE if rival else _PLAIN, support
-    )
-    return finder.find(rival or NoBlur(), favourite.magnified(scale) if lens else None)
+    return favourite.magnified(scale) if lens else None

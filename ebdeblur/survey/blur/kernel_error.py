@@ -27,17 +27,32 @@ def bounded_noise(choice: Choice) -> tuple[float, NoiseColour | None] | None:
     search, fit = choice.search, choice.fit
     if not isinstance(fit.blur, Measured) or fit.exact:
         return None
-    flawless = replace(fit, noise=search.reading.visible, leak=np.zeros_like(fit.leak))
-    own, total = (_power(*noise_of(replace(choice, fit=each))) for each in (flawless, fit))
+    own, total = _powers(choice)
     most = _MOST_LENS_ERROR if like_a_lens(fit.blur.weights) else _MOST_ERROR
     bounded = own + (most * search.view.contrast) ** 2
-    if np.interp(_PIVOT, _KNOTS, total - bounded) <= 0 or search.fit(NoBlur()).cost - fit.cost < _REAL * len(
-        search.cells.power
-    ):
+    if np.interp(_PIVOT, _KNOTS, total - bounded) <= 0 or not nearly_right(choice):
         return None
     bounded = np.minimum(bounded, total)
     level = float(np.interp(_PIVOT, _KNOTS, bounded))
     return math.sqrt(level), NoiseColour(tuple(_KNOTS.tolist()), tuple((bounded / level).tolist()))
+
+
+def nearly_right(choice: Choice) -> bool:
+    search = choice.search
+    return search.fit(NoBlur()).cost - choice.fit.cost >= _REAL * len(search.cells.power)
+
+
+def plain_noise(choice: Choice) -> float:
+    """σ with only a little of the kernel's error, for a solver that places the rest where it falls."""
+    own, total = _powers(choice)
+    bounded = np.minimum(own + (_MOST_ERROR * choice.search.view.contrast) ** 2, total)
+    return math.sqrt(np.interp(_PIVOT, _KNOTS, bounded))
+
+
+def _powers(choice: Choice) -> list[np.ndarray]:
+    """Of the noise alone, and with the kernel's error."""
+    flawless = replace(choice.fit, noise=choice.search.reading.visible, leak=np.zeros_like(choice.fit.leak))
+    return [_power(*noise_of(replace(choice, fit=each))) for each in (flawless, choice.fit)]
 
 
 def _power(sigma: float, colour: NoiseColour | None) -> np.ndarray:

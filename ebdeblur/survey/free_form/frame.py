@@ -1,5 +1,6 @@
 """One channel of the whole frame, from which windows are cut at any scale."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from scipy import ndimage
 from ebdeblur.model.blurs import Blur, Free
 from ebdeblur.model.observation import Patch
 from ebdeblur.numerics.kriging import smooth_fill
+from ebdeblur.scene.colour import Tones
 from ebdeblur.scene.group import Group
 
 Box = tuple[float, ...]  # top, left, bottom, right, in the frame's pixels
@@ -63,12 +65,14 @@ class Window:
     patch: Patch
     scale: float  # its pixels to one of the frame's
     sigma: float  # of its noise
+    box: Box = ()
 
 
 class Frame:
     def __init__(self, patch: Patch, sigma: float) -> None:
         """`patch` is NaN where it is unobserved."""
         self.shape, self._sigma = patch.values.shape, sigma
+        self._tones: Tones | None = None
         missing = np.isnan(patch.values)
         values = smooth_fill(patch.values, ~missing) if missing.any() else patch.values
         self._values = _Octaves(values)
@@ -78,8 +82,20 @@ class Frame:
     def whole(self) -> Box:
         return (0, 0, *self.shape)
 
+    def in_linear_light(self, tones: Tones | None) -> "Frame":
+        """The same, with windows that are decoded from sRGB between these levels."""
+        decoded = copy.copy(self)
+        decoded._tones = tones
+        return decoded
+
+    def as_stored(self) -> "Frame":
+        return self.in_linear_light(None)
+
     def window(self, box: Box, scale: float) -> Window:
-        values = self._values.cut(box, scale)
+        values, sigma = self._values.cut(box, scale), self._sigma
+        if self._tones:
+            sigma *= float(np.sqrt(np.mean(self._tones.slope(values[::4, ::4]) ** 2)))
+            values = self._tones.decoded(values)
         missing, clipped = (flags.cut(box, scale) if flags else None for flags in self._flags)
         low, high = np.percentile(values[:: 1 + len(values) // 200], _PERCENTILES)
         gain = _CONTRAST / max(high - low, 0.2 * np.ptp(values), 1e-20)
@@ -89,7 +105,8 @@ class Frame:
         return Window(
             patch.weighted(None if missing is None else missing < 0.5),
             scale,
-            float(self._sigma * gain * scale),
+            float(sigma * gain * scale),
+            box,
         )
 
     def richest(self, side: float, within: Box | None = None) -> Box:
@@ -119,7 +136,7 @@ class Frame:
     def _structure(self) -> tuple[float, np.ndarray]:
         """A scale, and there the structure tensor, weighed by the steps and not their squares, away from lights."""
         scale = min(_MAP_SIDE / max(self.shape), 0.5)
-        patch = self.window(self.whole, scale).patch
+        patch = self.as_stored().window(self.whole, scale).patch
         down, across = np.nan_to_num([ndimage.sobel(patch.values, axis) for axis in (0, 1)])
         weight = 1 / (np.hypot(down, across) + 0.2)
         if patch.clipped is not None:

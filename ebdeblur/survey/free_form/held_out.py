@@ -12,6 +12,10 @@ from ebdeblur.survey.blur.search import COARSE, Search
 from ebdeblur.survey.free_form.frame import Window
 from ebdeblur.survey.windows import SurveyWindows, levelled
 
+GAMMA_MARGIN = (
+    0.01  # nats a cell that a kernel must gain in linear light, for the picture to be taken as sRGB
+)
+
 
 def advantage(patch: Patch, kernel: np.ndarray, rivals: Sequence[np.ndarray]) -> float:
     """The nats a cell by which a kernel explains this patch's spectrum better than the best of its rivals."""

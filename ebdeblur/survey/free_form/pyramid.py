@@ -29,19 +29,23 @@ class Sketch:
     window: Window
 
 
-def climb(frame: Frame, support: int, finest: float) -> Sketch:
-    """The kernel spans at most `support` of the frame's pixels. No level is much finer than the scale `finest`."""
+def climb(frame: Frame, support: int, finest: float) -> list[Sketch]:
+    """Each level's sketch, the finest first.
+
+    The kernel spans at most `support` of the frame's pixels. No level is much finer than the scale `finest`.
+    """
     coarsest = max(round(2 * math.log2(support / _FIRST_SUPPORT)), 0)
     kernel = point()
+    sketches: list[Sketch] = []
     for level in range(coarsest, -1, -1):
         scale = 2 ** (-level / 2)
         side = room(kernel, support * scale)
         window = window_for(frame, side, scale)
-        sketch = Sketch(sketched(window, framed(kernel, side), WEIGHTS), window)
-        kernel = pruned(zoomed(sketch.kernel, math.sqrt(2)), 0.05, 0.02)
+        sketches.insert(0, Sketch(sketched(window, framed(kernel, side), WEIGHTS), window))
+        kernel = pruned(zoomed(sketches[0].kernel, math.sqrt(2)), 0.05, 0.02)
         if extent(kernel) > _WIDEST or (scale >= finest and extent(kernel) > _AMPLE):
             break
-    return sketch
+    return sketches
 
 
 def window_for(frame: Frame, side: int, scale: float) -> Window:
