@@ -22,13 +22,13 @@ from ebdeblur.solve.minimise import Solver, minimise
 NAME = "held-out"
 HELD = 0.15  # of the pixels; θ is scaled with the share of the data that is left
 _RATIO = math.log(2.5)  # between the weights that are tried
-_LEAN = (
-    0.25  # θ is multiplied by ‖h‖ to the minus this: 1 without a blur, 1.8 for confocal, 2.9 for wide-field
-)
+# θ is multiplied by ‖h‖ to the minus this: 1 without a blur, 1.8 for confocal, 2.9 for wide-field. And with a knee.
+_LEAN, _BENT_LEAN = 0.25, 0.42
 _MOST_TRIALS = 6
 _START = 0.4  # the first θ is `Descent.noise_weight` times ‖h‖ to this power, a step above most minima
+_BENT = 3.0  # times that, for a prior with a knee, which is weaker wherever there is light
 # Half of χ² for each held-out voxel, where the model is right; and the share of any more that a score must gain.
-_EXPECTED_MISFIT, _DOUBT = 0.55, 0.3
+EXPECTED_MISFIT, _DOUBT = 0.55, 0.3
 _MOST_FALLS = 3  # below that a volume's score gains only from the descent's running longer
 _FIRST_RUN, _LATER_RUNS = 0.4, 0.2  # of the solver's usual steps, from a flat scene and from the last one
 
@@ -96,7 +96,8 @@ def predict_held_out(task: Task) -> Estimate:
         "the held-out pixels were still predicted better at the last theta that was tried, so that one is kept; "
         "a very clean or very smooth picture does this, and so does a blur that is a little wrong"
     ] * (not found)
-    theta = math.exp(best) * float(np.linalg.norm(task.model.blur.kernel())) ** -_LEAN
+    lean = _BENT_LEAN if "knee" in task.model.prior.values else _LEAN
+    theta = math.exp(best) * float(np.linalg.norm(task.model.blur.kernel())) ** -lean
     return Estimate(task.model.settle(NAME, {name: theta}), bounds={name: (low, high)}, notes=notes)
 
 
@@ -167,7 +168,8 @@ class _WarmPath:
         self._descents = [scaled_gradient.Descent(split.fitted, task.model, task.each) for split in splits]
         self._steps = task.settings.solver_iterations or scaled_gradient.usual_steps(task.model.blur.kernel())
         spread = float(np.linalg.norm(task.model.blur.kernel()))
-        prior = task.model.prior.guess(theta=spread**_START * self._descents[0].noise_weight)
+        bent = _BENT if "knee" in task.model.prior.values else 1
+        prior = task.model.prior.guess(theta=bent * spread**_START * self._descents[0].noise_weight)
         self.start = replace(task.model, prior=prior)
 
     def score(self, model: Model) -> float:
@@ -181,7 +183,7 @@ class _WarmPath:
         scores, misfits = np.concatenate(list(map(surprise, self._descents, self._splits)), axis=1)
         if not scores.size:
             return 0.0
-        self.doubt = min(self.doubt, _DOUBT * max(float(misfits.mean()) - _EXPECTED_MISFIT, 0))
+        self.doubt = min(self.doubt, _DOUBT * max(float(misfits.mean()) - EXPECTED_MISFIT, 0))
         return float(scores.mean())
 
 

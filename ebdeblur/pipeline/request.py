@@ -23,6 +23,7 @@ from ebdeblur.settings import SAPG_ONLY, Settings, flag
 from ebdeblur.solve.scaled_gradient import obstacle
 
 _DEFAULTS = Settings()
+KNEE_NEEDS_DESCENT = "the prior's knee needs a volume, with --solver scaled-gradient and --method held-out"
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,8 @@ def _conflict(request: Request, model: Model) -> str | None:
         return reason
     if settings.solver == "scaled-gradient" and (need := obstacle(model, settings.boundary == "periodic")):
         return f"--solver scaled-gradient needs {need}"
+    if "knee" in prior.values and model.blur.rank == 2:
+        return KNEE_NEEDS_DESCENT
     if settings.uncertainty and model.floored and model.blur.rank == 2:
         return "--uncertainty cannot be combined with --nonnegative: the sampler does not know the constraint"
     if method != "sapg":

@@ -8,10 +8,14 @@ In photons above the camera's offset, with the read noise taken as s more photon
 w are the voxels' weights, and d joins Hᵀw with (v + s) times a bound on the prior's curvature. Without the prior
 and the momentum it is Richardson-Lucy. The number of steps follows from the model alone,
 so every block and time point of a stack is treated alike.
+
+Haze that a wide-field stack records may come from faint light in the frame or from beyond it, and the data hardly
+say which. So a prior with a knee also puts a small price on the frame's light, which leaves such haze outside.
 """
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -44,6 +48,8 @@ _FIRST_SMOOTHING, _SHARPENING = (
 )  # a flat start sticks in a sharp corner; over this share of the steps
 _HEAVY = 0.25  # θ over ‖h‖, in photons, from which the corner must widen or a flat start would never move
 _LONGEST_FOR_HEAVY = 3.0  # times the usual steps
+_PRICE = 0.25  # of a voxel's light, in noise deviations of the data's slope at the knee's level
+_KNEE = 0.5  # of the mean count, weighted by itself so that empty space has no say
 _CHUNK = 1 << 14  # voxels, whose stencils stay in the cache from one loop to the next
 
 
@@ -57,6 +63,22 @@ def obstacle(model: Model, periodic: bool) -> str | None:
         f"--prior {' or '.join(_PASSES)}": model.prior.family in _PASSES,
     }
     return next((need for need, met in needs.items() if not met), None)
+
+
+def with_knee(model: Model, patch: Patch) -> Model:
+    """A Hessian prior whose θ is free and that has no knee gets one, from the light in this patch."""
+    prior, noise = model.prior, model.noise
+    if prior.family != "hessian" or not prior.free or "knee" in prior.values:
+        return model
+    excess = patch.values[np.isfinite(patch.values)].astype(float) - noise["offset"]
+    read = noise["sigma"] ** 2 / noise["gain"]
+    light = (
+        float(np.mean(excess**2)) / (max(float(excess.mean()), 0) + read + _LEAST_SHIFT * noise["gain"])
+        + read
+    )
+    return replace(
+        model, prior=replace(prior.at(knee=_KNEE * light), source={**prior.source, "knee": "mean"})
+    )
 
 
 def usual_steps(kernel: np.ndarray) -> int:
@@ -97,6 +119,9 @@ class Descent:
         self._x, self._ahead, self._slope, self._stiffness, self._seen = (
             np.zeros(self._size + 4 * self._reach, float32) for _ in range(5)
         )
+        knee = model.prior.values.get("knee")
+        self._knee = float32(0 if knee is None else max(knee / self._gain, float(self.shift)))
+        self._bent = np.empty_like(self._ahead) if self._knee else self._ahead
         self._grip = _grip(kernel, len(self.counts), self._blur.shape[0])
         self._blurred = np.empty_like(self.counts)
         self._spread, self._usual = float(np.linalg.norm(kernel)), usual_steps(kernel)
@@ -132,6 +157,9 @@ class Descent:
             self._blur.forward(self._volume(self._ahead), self._blurred)
             misfit = over_slabs(self._each, self._data_slope, len(self.counts), self.counts[0].size)
             self._blur.adjoint(self._blurred, self._volume(self._slope))
+            if self._knee:
+                over_slabs(self._each, self._bend, self._x.size, 1)
+                over_slabs(self._each, self._price, len(self.counts), self.counts[0].size)
             planes = len(self._grip), self._strides[1]
             penalty = sum(over_slabs(self._each, partial(self._stiffen, stiffen, theta, smoothing), *planes))
             over_slabs(self._each, partial(self._descend, step), *planes)
@@ -164,6 +192,13 @@ class Descent:
         blurred, counts, weight = (array[slab].ravel() for array in arrays)
         return descent.poisson_slope(blurred, counts, weight, self.shift)
 
+    def _bend(self, part: slice) -> None:
+        descent.bend(self._ahead[part], self._knee, self._bent[part])
+
+    def _price(self, slab: slice) -> None:
+        slope, seen = (self._volume(flat)[self._blur.inner][slab] for flat in (self._slope, self._seen))
+        slope += float32(_PRICE * self._spread / math.sqrt(self._knee)) * seen
+
     def _extrapolate(self, part: slice) -> None:
         momentum = float32(self._count / (self._count + 3))
         descent.extrapolate(self._slope[part], momentum, self.shift, self._x[part], self._ahead[part])
@@ -177,11 +212,12 @@ class Descent:
             grip = self._grip[plane]
             for run in self._runs(plane, self._reach):
                 arguments = (grip * theta, grip * smoothing, self._gains, *self._strides, *run)
-                penalty += kernel(self._ahead, *arguments, self._stiffness)
+                penalty += kernel(self._bent, *arguments, self._stiffness)
         return penalty
 
     def _descend(self, kernel: Callable[..., None], slab: slice) -> None:
-        arguments = (self._ahead, self._stiffness, self._seen, self.shift, self._gains, *self._strides)
+        scene = self._ahead, self._bent, self._knee
+        arguments = (*scene, self._stiffness, self._seen, self.shift, self._gains, *self._strides)
         for plane in range(slab.start, slab.stop):
             for run in self._runs(plane, 0):
                 kernel(*arguments, *run, self._slope)

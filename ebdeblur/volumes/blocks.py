@@ -19,7 +19,7 @@ from ebdeblur.volumes.stack import Region
 
 HELD_SHARE = 0.25  # of the memory: a stack and its result that take more stay on disk
 _PROGRAM = 350 << 20  # bytes that Python and the libraries take
-_SCENE_BYTES, _FRAME_BYTES, _ADMM_BYTES = 28, 36, 220  # for each voxel
+_SCENE_BYTES, _FRAME_BYTES, _ADMM_BYTES = 32, 36, 220  # for each voxel
 _BOOTSTRAP_BYTES = 28
 _LEAST_OVERLAP, _MOST_OVERLAP = (6, 16, 16), (24, 48, 48)  # between them, half the kernel
 

@@ -71,6 +71,8 @@ class VolumeEstimator:
 
         if settings.solver == scaled_gradient.NAME and request.method_name != held_out.NAME:
             settings = replace(settings, solver="admm")  # the other methods need its exact minimiser
+        if settings.solver == scaled_gradient.NAME:
+            model = scaled_gradient.with_knee(model, task.patches[0])
         journal.used.update(request.method.reads(model, settings))
         estimate = request.method.estimate(replace(task, model=model, settings=settings))
         diagnose(given, estimate, journal, channel.scale, ("prior",))

@@ -14,7 +14,7 @@ from ebdeblur.model.blurs.microscopes import MICROSCOPES, Microscope, Voxel
 from ebdeblur.model.blurs.psf_stack import MeasuredStack
 from ebdeblur.model.model import Model
 from ebdeblur.model.priors import parse_prior
-from ebdeblur.pipeline.request import Request, check
+from ebdeblur.pipeline.request import KNEE_NEEDS_DESCENT, Request, check
 from ebdeblur.settings import SAPG_ONLY, Settings
 from ebdeblur.solve import scaled_gradient
 from ebdeblur.volumes.psf.computed import Optics, completed, family_in, names_microscope, parse_by_channel
@@ -208,6 +208,11 @@ def _checked(options: Mapping[str, Any], blurs: list[Blur]) -> Request:
     periodic = given.boundary == "periodic"
     fast = "solver" not in options and not any(scaled_gradient.obstacle(m, periodic) for m in request.models)
     solver = scaled_gradient.NAME if fast else given.solver
+    served = solver == scaled_gradient.NAME and (
+        request.method_name == "held-out" or not request.models[0].prior.free
+    )
+    if not served and any("knee" in model.prior.values for model in request.models):
+        raise UsageError(KNEE_NEEDS_DESCENT)
     settings = replace(
         request.settings, solver=solver, refine=solver == scaled_gradient.NAME and given.refine is not False
     )

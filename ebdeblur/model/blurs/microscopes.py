@@ -19,7 +19,9 @@ _COMMON = (
     *map(Key, ("na", "index", "wavelength", "sample_index")),
     Key("depth", -200, 200, positive=False),  # negative where the stack runs towards the coverslip
     Key("spherical", -10, 10, positive=False),
+    Key("taper", 0, 5, zero_allowed=True),
 )
+_SHOWN = {"depth": "depth {:.1f} µm", "spherical": "spherical aberration {:.2f} waves", "taper": "taper {:g}"}
 _LIGHT, _INDICES = (150, 3000), (1, 2.5)
 _STOKES_SHIFT = 0.94  # excitation over emission, for the usual dyes
 _SHEET = 2.0  # its usual thickness, in axial widths of the detecting lens
@@ -58,7 +60,7 @@ class Microscope(Blur):
 
     def defaults(self) -> dict[str, float]:
         """For the keys that are neither required nor estimated."""
-        return {"sample_index": self["index"]}
+        return {"sample_index": self["index"], "taper": 0.0}
 
     def nyquist(self) -> tuple[float, float]:
         return self.lens().nyquist
@@ -74,6 +76,7 @@ class Microscope(Blur):
             abs(values.get("depth", 0.0)),
             values.get("spherical", 0.0) * emitted / (wavelength or emitted),
             self.options.get("theory") == "vectorial",
+            values.get("taper", 0.0),
         )
 
     def check(self) -> None:
@@ -137,7 +140,7 @@ class Microscope(Blur):
 
     def summary(self) -> str:
         words = [self.label or self.family, f"NA {self['na']:g}", f"{self['wavelength']:g} nm"]
-        for name, form in (("depth", "depth {:.1f} µm"), ("spherical", "spherical aberration {:.2f} waves")):
+        for name, form in _SHOWN.items():
             words += [form.format(self[name])] if self.values.get(name) else []
         return ", ".join(words)
 
@@ -158,7 +161,7 @@ def _subsamples(count: int, step: float, nyquist: float) -> np.ndarray:
 
 
 class WideField(Microscope):
-    """Every plane gets all the light, so the kernel is as deep as the stack."""
+    """Every plane gets all the light, so the kernel reaches from the first plane of the stack to the last."""
 
     family = "widefield"
     label = "wide-field"
@@ -168,7 +171,7 @@ class WideField(Microscope):
         return lens.intensity(z + lens.focus(), r)
 
     def extent(self, half_depth: float) -> tuple[float, float]:
-        deep = max(half_depth, _AXIAL_LOBES * self.lens().axial_width)
+        deep = max(2 * half_depth, _AXIAL_LOBES * self.lens().axial_width)
         return deep, self._cone(deep)
 
 

@@ -29,6 +29,7 @@ class Lens:
     depth: float = 0.0  # of the point, under the coverslip
     spherical: float = 0.0  # waves at the pupil's edge
     vectorial: bool = False
+    taper: float = 0.0  # the pupil passes exp(−taper·ρ⁴) of the amplitude
 
     @property
     def airy_radius(self) -> float:
@@ -77,6 +78,7 @@ class Lens:
         rho = (nodes + 1) / 2
         cosine = self._cosine(self.index, rho).real
         pupil = np.exp(1j * k * (self._path(rho) - np.outer(z, cosine))) * rho * weights
+        pupil *= np.exp(-self.taper * rho**4)
         argument = k * self.na * np.outer(rho, r)
         if not self.vectorial:
             return _power(pupil, special.j0(argument))

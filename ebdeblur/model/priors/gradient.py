@@ -1,12 +1,13 @@
 """Priors on the length of the gradient (total variation, Huber and quadratic), and of the Hessian."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ebdeblur.model.analysis import Analysis, Lengths, Term
 from ebdeblur.model.priors.base import SMOOTHING, Potential, Prior, Split
-from ebdeblur.model.spec import Key
+from ebdeblur.model.spec import Key, Option
 from ebdeblur.numerics.any_rank import field_shape, stencils_for
 from ebdeblur.numerics.fourier import Grid
 
@@ -63,7 +64,7 @@ class TotalVariation(GradientPrior):
     """g(x) = Σ|∇x|, isotropic."""
 
     family = "tv"
-    KEYS = (Key("theta", unit=-1),)
+    KEYS: ClassVar[tuple[Key, ...]] = (Key("theta", unit=-1),)
     PUBLISHED = True
 
     def as_huber(self) -> tuple[float, float]:
@@ -87,12 +88,20 @@ class Hessian(TotalVariation):
 
     Lefkimmiatis, Bourquard and Unser, "Hessian-based norm regularization for image restoration with biomedical
     applications".
+
+    With a `knee`, which only a volume's descent serves, it acts on 2·√(knee·(x + knee)). Above the knee a bend then
+    costs what it does against the photons' noise, so that empty space stays clean and bright things keep their detail.
     """
 
     family = "hessian"
+    KEYS = (*TotalVariation.KEYS, Key("knee", unit=1, positive=False))
     ORDER = 2
     PUBLISHED = False
     PATIENCE: ClassVar[int] = 2
+
+    @classmethod
+    def keys_in_use(cls, named: set[str], options: Mapping[str, Option]) -> tuple[Key, ...]:
+        return cls.KEYS if "knee" in named else TotalVariation.KEYS
 
     def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
         return TV_STIFFNESS * self["theta"] ** 2, grid.laplacian**2

@@ -6,7 +6,7 @@ the unobserved rim, so the stencils need no edge cases. `row` and `plane` are th
 or Numba's test for negative ones would keep the loops from vectorising.
 
 For a penalty Σ√(θ²|Dx|² + e²), the stiffness is w = θ²/√(θ²|Dx|² + e²). The gradient is then Dᵀ(w·Dx), and the
-absolute row sums of DᵀwD bound the curvature.
+absolute row sums of DᵀwD bound the curvature. The steps take the penalty on u, which is x, or `bend` of x.
 """
 
 import numpy as np
@@ -42,6 +42,18 @@ def _twist_back(x: np.ndarray, w: np.ndarray, i: uint64, a: uint64, b: uint64) -
 @inline
 def _slope_back(x: np.ndarray, w: np.ndarray, i: uint64, a: uint64) -> float32:
     return w[i - a] * (x[i] - x[i - a]) + w[i] * (x[i] - x[i + a])
+
+
+@inline
+def _rise(u: float32, knee: float32) -> float32:
+    """du/dx."""
+    return float32(2) * knee / u if knee > 0 else float32(1)
+
+
+@kernel
+def bend(x: np.ndarray, knee: float32, u: np.ndarray) -> None:
+    for i in range(x.size):
+        u[i] = float32(2) * np.sqrt(knee * (x[i] + knee))
 
 
 @inline
@@ -102,6 +114,8 @@ def hessian_stiffness(
 @kernel
 def gradient_step(
     x: np.ndarray,
+    u: np.ndarray,
+    knee: float32,
     w: np.ndarray,
     seen: np.ndarray,
     shift: float32,
@@ -116,14 +130,17 @@ def gradient_step(
     (gz, gy, gx), dz, dy, dx = gains, uint64(plane), uint64(row), uint64(1)
     for j in range(last - first):
         i = uint64(first + j)
-        pull = gz * _slope_back(x, w, i, dz) + gy * _slope_back(x, w, i, dy) + gx * _slope_back(x, w, i, dx)
+        pull = gz * _slope_back(u, w, i, dz) + gy * _slope_back(u, w, i, dy) + gx * _slope_back(u, w, i, dx)
+        rise = _rise(u[i], knee)
         bound = (gz + gy + gx) * w[i] + gz * w[i - dz] + gy * w[i - dy] + gx * w[i - dx]
-        slope[i] = _descended(x[i], shift, slope[i] + pull, seen[i], float32(2) * bound)
+        slope[i] = _descended(x[i], shift, slope[i] + rise * pull, seen[i], float32(2) * rise * rise * bound)
 
 
 @kernel
 def hessian_step(
     x: np.ndarray,
+    u: np.ndarray,
+    knee: float32,
     w: np.ndarray,
     seen: np.ndarray,
     shift: float32,
@@ -139,13 +156,14 @@ def hessian_step(
     zz, yy, xx, zy, zx, yx = gz * gz, gy * gy, gx * gx, two * gz * gy, two * gz * gx, two * gy * gx
     for j in range(last - first):
         i = uint64(first + j)
-        slope[i] += zz * _bend_back(x, w, i, dz) + yy * _bend_back(x, w, i, dy) + xx * _bend_back(x, w, i, dx)
+        pull = zz * _bend_back(u, w, i, dz) + yy * _bend_back(u, w, i, dy) + xx * _bend_back(u, w, i, dx)
+        slope[i] += _rise(u[i], knee) * pull
     for j in range(last - first):
         i = uint64(first + j)
-        slope[i] += (
-            zy * _twist_back(x, w, i, dz, dy)
-            + zx * _twist_back(x, w, i, dz, dx)
-            + yx * _twist_back(x, w, i, dy, dx)
+        slope[i] += _rise(u[i], knee) * (
+            zy * _twist_back(u, w, i, dz, dy)
+            + zx * _twist_back(u, w, i, dz, dx)
+            + yx * _twist_back(u, w, i, dy, dx)
         )
     for j in range(last - first):
         i = uint64(first + j)
@@ -153,7 +171,7 @@ def hessian_step(
         bound += (zz + zy + zx) * w[i - dz] + (yy + zy + yx) * w[i - dy] + (xx + zx + yx) * w[i - dx]
         bound += zz * w[i + dz] + yy * w[i + dy] + xx * w[i + dx]
         bound += zy * w[i - dz - dy] + zx * w[i - dz - dx] + yx * w[i - dy - dx]
-        slope[i] = _descended(x[i], shift, slope[i], seen[i], float32(4) * bound)
+        slope[i] = _descended(x[i], shift, slope[i], seen[i], float32(4) * _rise(u[i], knee) ** 2 * bound)
 
 
 @kernel

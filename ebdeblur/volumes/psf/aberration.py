@@ -6,11 +6,11 @@ negative light on one side of every bright spot.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ebdeblur.estimate.held_out import NAME, Split, lowest, surprise
+from ebdeblur.estimate.held_out import EXPECTED_MISFIT, NAME, Split, lowest, surprise
 from ebdeblur.estimate.task import Task
 from ebdeblur.model.blurs.microscopes import Microscope, WideField
 from ebdeblur.model.model import Model
@@ -23,7 +23,27 @@ _STEP = 0.04  # waves, as a root mean square: half of what a lens may have and s
 _MOST_TRIALS = 8
 _SIGNIFICANT = 3.0  # standard errors
 _LEAST_HALVED = 48  # voxels of support; a narrower kernel holds little more than the focus
+_USUAL_TAPER = (
+    1.0  # a real objective passes less at the edge of its pupil; a stack tells only whether it does
+)
+_DOUBT = 1.0  # of the misfit that the model's other errors leave, which a small kernel can partly hide
 _LATE = 0.75  # of a run: what it gains after this, a longer one may gain again
+
+
+@dataclass(frozen=True)
+class _Score:
+    late: np.ndarray  # the surprise at each held-out voxel
+    fall: float  # of its mean, late in the run
+
+    @property
+    def hoped(self) -> np.ndarray:
+        """What a longer run may come to."""
+        return self.late - self.fall
+
+    @property
+    def excess(self) -> float:
+        """Over what noise alone leaves."""
+        return max(float(self.hoped.mean()) - EXPECTED_MISFIT, 0.0)
 
 
 class _Trials:
@@ -34,46 +54,48 @@ class _Trials:
         self._descent = Descent(split.fitted, model, task.each)
         self._model = model.at({"prior.theta": _WEIGHT * self._descent.noise_weight})
         self._steps = math.ceil(_RUN * usual_steps(model.blur.kernel()))
+        self._scores: dict[tuple[tuple[str, float], ...], _Score] = {}
 
-    def __call__(self, kernel: np.ndarray) -> tuple[np.ndarray, float]:
-        """The surprise at each held-out voxel, and how much their mean still fell late in the run."""
-        self._descent.restart(kernel)
-        early, scores = math.ceil(_LATE * self._steps), []
-        for count in (early, self._steps - early):
-            for _ in self._descent.steps(self._model, count):
-                self._task.tick()
-            scores.append(surprise(self._descent, self._split)[0])
-        return scores[1], max(float(np.mean(scores[0] - scores[1])), 0.0)
+    def __call__(self, blur: Microscope) -> _Score:
+        key = tuple(blur.values.items())
+        if key not in self._scores:
+            self._descent.restart(blur.kernel())
+            early, scores = math.ceil(_LATE * self._steps), []
+            for count in (early, self._steps - early):
+                for _ in self._descent.steps(self._model, count):
+                    self._task.tick()
+                scores.append(surprise(self._descent, self._split)[0])
+            self._scores[key] = _Score(scores[1], max(float(np.mean(scores[0] - scores[1])), 0.0))
+        return self._scores[key]
 
 
-def fit_optics(task: Task, camera: Model, may_narrow: bool) -> Microscope:
-    """`camera` is the task's model with Poisson noise. The support is halved only if `may_narrow`."""
+def fit_optics(task: Task, camera: Model, may_shrink: bool) -> Microscope:
+    """`camera` is the task's model with Poisson noise. The kernel's sides are halved only if `may_shrink`."""
     blur = task.model.blur
     assert isinstance(blur, Microscope)
-    split, support = Split.of(task.patches[0], task.random), int(blur.options["support"])
+    split = Split.of(task.patches[0], task.random)
     camera = replace(camera, prior=parse_prior("hessian"))
-    may_narrow &= type(blur) is WideField and support > _LEAST_HALVED
-    # The aberration shows near the axis, where a narrow kernel costs less.
-    narrow = replace(blur, options={**blur.options, "support": support // 4 * 2 + 1}) if may_narrow else blur
+    may_shrink &= type(blur) is WideField and int(blur.options["support"]) > _LEAST_HALVED
+    # The aberration shows near the focus, where a small kernel costs less.
+    halved = {name: int(blur.options[name]) // 4 * 2 + 1 for name in ("planes", "support")}
+    small = replace(blur, options={**blur.options, **halved}) if may_shrink else blur
+    trials = _Trials(task, split, replace(camera, blur=small))
     if blur.free:
-        trials = _Trials(task, split, replace(camera, blur=narrow))
-        found = _aberration(narrow, lambda kernel: trials(kernel)[0], task)
-        blur, narrow = (each.settle(NAME, **found) for each in (blur, narrow))
-    if not may_narrow:
+        found = _aberration(small, lambda each: trials(each).late, task)
+        blur, small = (each.settle(NAME, **found) for each in (blur, small))
+    if type(blur) is WideField and blur.source.get("taper") == "default":
+        tapered = small.at(taper=_USUAL_TAPER)
+        if _beats(trials(tapered).late, trials(small).late):
+            source = {**blur.source, "taper": NAME}
+            blur, small = (replace(each.at(taper=_USUAL_TAPER), source=source) for each in (blur, small))
+    if not may_shrink:
         return blur
-    # Far from the axis, stops and a sample's own absorption can leave less haze than the model has.
-    trials, margin = (
-        _Trials(task, split, replace(camera, blur=blur)),
-        (support - narrow.kernel().shape[1]) // 2,
-    )
-    wide_score, unsettled = trials(blur.kernel())
-    narrow_score, _ = trials(
-        np.pad(narrow.kernel(), ((0, 0), (margin, margin + 1 - support % 2), (margin,) * 2))
-    )
-    return narrow if _beats(narrow_score + unsettled, wide_score) else blur
+    # Far from the focus, stops and a sample's own absorption can leave less haze than the model has.
+    near, whole = trials(small), _Trials(task, split, replace(camera, blur=blur))(blur)
+    return small if _beats(near.late + _DOUBT * near.excess, whole.hoped) else blur
 
 
-def _aberration(blur: Microscope, trial: Callable[[np.ndarray], np.ndarray], task: Task) -> dict[str, float]:
+def _aberration(blur: Microscope, trial: Callable[[Microscope], np.ndarray], task: Task) -> dict[str, float]:
     (key,) = blur.free
     start, unit = blur[key.name], blur.at(**{"depth": 0, "spherical": 0, key.name: 1}).lens().aberration()
     if unit < 1e-6:
@@ -81,7 +103,7 @@ def _aberration(blur: Microscope, trial: Callable[[np.ndarray], np.ndarray], tas
     scores: dict[float, np.ndarray] = {}
 
     def score(value: float) -> float:
-        scores[value] = trial(blur.at(**{key.name: value}).kernel())
+        scores[value] = trial(blur.at(**{key.name: value}))
         task.record(
             {"stage": "aberration", f"blur.{key.name}": value, "held_out": float(scores[value].mean())}
         )

@@ -73,7 +73,9 @@ def completed(
     blur = blur.settle("default", index=next(index for most, index in _IMMERSIONS if blur["na"] < most))
     blur.check()
     blur = blur.settle("default", **blur.defaults())
-    assumed = [f"{name}={blur[name]:g}" for name in blur.values if name not in {*typed, "sample_index"}]
+    assumed = [
+        f"{name}={blur[name]:g}" for name in blur.values if name not in {*typed, "sample_index", "taper"}
+    ]
     notes = [f"assumed {', '.join(sorted(assumed))}; --blur {blur.family}:KEY=VALUE changes that"] * bool(
         assumed
     )

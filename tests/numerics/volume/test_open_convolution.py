@@ -30,18 +30,23 @@ def test_it_convolves_about_the_centre_and_has_its_adjoint(more, kernel_shape):
     ("stiffen", "step"),
     [(descent.gradient_stiffness, descent.gradient_step), (descent.hessian_stiffness, descent.hessian_step)],
 )
-def test_a_step_follows_the_slope_of_its_penalty(stiffen, step):
+@pytest.mark.parametrize("knee", [0, 0.4])
+def test_a_step_follows_the_slope_of_its_penalty(stiffen, step, knee):
     random, f = np.random.default_rng(0), np.float32
     x, w, geometry = 1 + random.random(1000, f), np.zeros(1000, f), ((f(0.3), f(0.8), f(1)), 10, 80)
     along = np.where(np.abs(np.arange(1000) - 500) < 200, random.normal(size=1000), 0).astype(f)
+
+    def bent(x):
+        return f(2) * np.sqrt(f(knee) * (x + f(knee))) if knee else x
+
     above, below, _ = (
-        stiffen(x + f(e) * along, f(2), f(0.5), *geometry, 100, 900, w) for e in (0.01, -0.01, 0)
+        stiffen(bent(x + f(e) * along), f(2), f(0.5), *geometry, 100, 900, w) for e in (0.01, -0.01, 0)
     )
     moved, seen = (
         np.zeros_like(x),
         np.full_like(x, 3000),
     )  # so much data that the prior's curvature is nothing
-    step(x, w, seen, f(0), *geometry, 200, 800, moved)
+    step(x, bent(x), f(knee), w, seen, f(0), *geometry, 200, 800, moved)
     slope = ((x - moved) * seen / x)[200:800]
     assert slope @ along[200:800] == pytest.approx((above - below) / 0.02, rel=0.02)
 
