@@ -96,8 +96,13 @@ def ring_depth(excess: np.ndarray, row: float, column: float) -> float:
 
 
 def shift(excess: np.ndarray, row: float, column: float) -> float:
-    part, y, x = around(excess, row, column, 4)
-    return float(np.hypot(np.sum(part * y), np.sum(part * x)) / part.sum())
+    """Of the centroid in a Gaussian window that follows it, as astrometry takes it."""
+    part, y, x = around(excess, row, column, 8)
+    down = across = 0.0
+    for _ in range(10):
+        weight = part * np.exp(-((y - down) ** 2 + (x - across) ** 2) / (2 * 1.5**2))
+        down, across = (float(np.sum(weight * offset) / weight.sum()) for offset in (y, x))
+    return float(np.hypot(down, across))
 
 
 def figures(field: Field, restored: np.ndarray) -> dict[str, float]:

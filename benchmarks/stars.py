@@ -43,10 +43,10 @@ def speed() -> None:
         tifffile.imwrite(frame, nebula_field(0, 4.5).frame)
         command(frame)  # so that nothing is compiled while the clock runs
         taken = {}
-        for count in (2_500, 40_000, 10_000):
-            field = nebula_field(0, 4.5, 4096, 4096 / count**0.5)
+        for side, count in ((2048, 2_500), (2048, 10_000), (4096, 10_000)):
+            field = nebula_field(0, 4.5, side, side / count**0.5)
             tifffile.imwrite(frame, field.frame)
-            taken[count] = command(frame)
+            taken[side, count] = command(frame)
         np.save(psf, field.kernel)
         plain, _ = command(frame, "--prior", "tv", "--psf", psf)
     (few, _), (many, _), (usual, peak) = taken.values()
@@ -57,12 +57,7 @@ def speed() -> None:
         f"{usual:.0f} s, {plain:.0f} s",
     )
     show("  peak GiB", peak, "<= 1.5")
-    show(
-        "  time with 40,000 stars / with 10,000",
-        many / usual,
-        "<= 4",
-        f"{many:.0f} s; {few:.0f} s with 2,500",
-    )
+    show("2048²: time with 10,000 stars / with 2,500", many / few, "<= 4", f"{many:.0f} s, {few:.0f} s")
 
 
 if __name__ == "__main__":

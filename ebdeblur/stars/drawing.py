@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ebdeblur.numerics.smoothing import smoothed
 from ebdeblur.stars.extended.joint import Scene
-from ebdeblur.stars.peaks import cutouts, smoothed
+from ebdeblur.stars.peaks import cutouts
 from ebdeblur.stars.points.fitter import StarFitter
 
 _WIDTHS = (1.5, 2.0)  # px. Under the first, pixels no longer hold a star's place; the second samples it fully

@@ -1,10 +1,10 @@
 """Peaks of light, and the filters that find them."""
 
 import numpy as np
-from scipy import ndimage
 
 from ebdeblur.model.observation import Patch
 from ebdeblur.numerics.kriging import smooth_fill
+from ebdeblur.numerics.smoothing import smoothed
 
 FWHM_PER_SIGMA = 2.3548200450309493
 MEDIAN_ABSOLUTE = 0.6745  # of a standard normal variable
@@ -20,10 +20,6 @@ def exact(patch: Patch) -> np.ndarray:
     return (
         patch.values if patch.clipped is None else np.where(patch.clipped, np.float32(np.nan), patch.values)
     )
-
-
-def smoothed(values: np.ndarray, sigma: float) -> np.ndarray:
-    return ndimage.gaussian_filter(values, sigma, mode="nearest", truncate=3.5)
 
 
 def curvature(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

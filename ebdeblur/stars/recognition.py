@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from ebdeblur.stars.peaks import binned, curvature, scatter, smoothed, summits
+from ebdeblur.numerics.smoothing import smoothed
+from ebdeblur.stars.peaks import binned, curvature, scatter, summits
 from ebdeblur.stars.windows import regions
 
 _LEAST_SIDE = 48

@@ -7,12 +7,14 @@ import scipy.ndimage
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import convolved, differences, differences_adjoint
+from scipy import ndimage
 
 from ebdeblur.numerics import langevin
 from ebdeblur.numerics.any_rank import stencils_for
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.numerics.haar import Basis, Frame, band_gains
 from ebdeblur.numerics.kriging import bridge_rim, krige, solve_toeplitz
+from ebdeblur.numerics.smoothing import smoothed
 
 quick = settings(max_examples=15, derandomize=True, deadline=None)
 shapes = st.tuples(st.integers(3, 24), st.integers(3, 24))
@@ -115,3 +117,10 @@ def test_a_grid_keeps_every_axis():
     assert (grid.shape, grid.half_shape, grid.size) == ((8, 16, 32), (8, 16, 17), 4096)
     with pytest.raises(ValueError):
         grid.transfer(np.ones((3, 3)))
+
+
+@pytest.mark.parametrize(("shape", "sigma"), [((20, 31), 1.3), ((4, 3), 5.0), ((9, 9), 0.1)])
+def test_smoothing_is_scipys(shape, sigma):
+    values = np.random.default_rng(0).random(shape)
+    exact = ndimage.gaussian_filter(values, sigma, mode="nearest", truncate=3.5)
+    np.testing.assert_allclose(smoothed(values, sigma), exact, atol=1e-6)

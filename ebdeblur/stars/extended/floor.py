@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from ebdeblur.numerics.fourier import Grid, corner
+from ebdeblur.numerics.smoothing import smoothed
 from ebdeblur.stars.noise import local_level
-from ebdeblur.stars.peaks import smoothed
 from ebdeblur.stars.points.profile import Profile
 
 _NARROW, _WIDE = 9.0, 30.0  # FWHMs: what is narrower stands on the local, or the general, background

@@ -14,9 +14,9 @@ import numpy as np
 
 from ebdeblur.numerics.fourier import Grid, corner
 from ebdeblur.numerics.kriging import bridge_rim, smooth_fill
+from ebdeblur.numerics.smoothing import smoothed
 from ebdeblur.stars.extended import hessian
 from ebdeblur.stars.extended.smoothness import Smoothness
-from ebdeblur.stars.peaks import smoothed
 from ebdeblur.stars.points.catalogue import Stars
 from ebdeblur.stars.points.equations import Equations
 from ebdeblur.stars.points.fitter import StarFitter
@@ -129,6 +129,10 @@ def fit_scene(
                 break
     extended = prior.calmed(np.maximum(x, prior.floor), np.nan_to_num(fitter.sky / sigma**2, posinf=1), grid)
     extended = np.maximum(extended, prior.floor[frame])
+    # The floor has only ever added light, which would count towards every star's flux.
+    counted = (weight * ~bound)[frame]
+    surplus = extended - x[frame] + (blurred - data)[frame]
+    extended -= np.sum(counted * surplus) / max(float(counted.sum()), 1.0)
     extended = np.maximum(smoothed(extended, _SOFTENING) * sigma + level, np.float32(least))
     left = np.where(fitter.exact, (data - blurred)[frame] * sigma, np.nan)
     return Scene(extended, stars, left, evidence * [1, sigma], rows, change <= stop.tolerance)

@@ -14,8 +14,9 @@ import numpy as np
 from scipy import ndimage
 
 from ebdeblur.numerics.fourier import Grid, corner
+from ebdeblur.numerics.smoothing import smoothed
 from ebdeblur.stars.extended.floor import floor_under
-from ebdeblur.stars.peaks import bulge, bulge_of_noise, smoothed
+from ebdeblur.stars.peaks import bulge, bulge_of_noise
 from ebdeblur.stars.points.profile import Profile
 
 _USUAL_FWHM = 4.5  # the seeing for which the next three are stated

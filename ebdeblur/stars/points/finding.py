@@ -12,8 +12,9 @@ import numpy as np
 from scipy import ndimage
 
 from ebdeblur.numerics.kriging import smooth_fill
+from ebdeblur.numerics.smoothing import smoothed
 from ebdeblur.stars.noise import local_scatter
-from ebdeblur.stars.peaks import FWHM_PER_SIGMA, bulge, bulge_of_noise, cutouts, smoothed, summits
+from ebdeblur.stars.peaks import FWHM_PER_SIGMA, bulge, bulge_of_noise, cutouts, summits
 from ebdeblur.stars.points.catalogue import NONE, Stars, unrivalled
 from ebdeblur.stars.points.equations import principal
 from ebdeblur.stars.points.fitter import StarFitter

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from ebdeblur.model.observation import Patch
+from ebdeblur.numerics.smoothing import smoothed
 from ebdeblur.stars.noise import SkyNoise
-from ebdeblur.stars.peaks import cutouts, smoothed
+from ebdeblur.stars.peaks import cutouts
 from ebdeblur.stars.points.catalogue import Stars
 from ebdeblur.stars.points.equations import Equations
 from ebdeblur.stars.points.profile import Profile
