@@ -57,6 +57,22 @@ class Noise(Component):
         """out = argmin f(v) + ‖v − point‖²/(2·step), as if no pixel were clipped."""
         raise NotImplementedError
 
+    def split_step(
+        self,
+        prediction: np.ndarray,
+        state: np.ndarray,
+        proximal: np.ndarray,
+        seen: Observation,
+        step: float,
+        relaxation: float,
+    ) -> tuple[float, float]:
+        """One Douglas-Rachford step; `prediction` becomes the next target. Returns its cost and squared residual."""
+        cost = self.cost(prediction, seen)
+        residual = pointwise.relax(state, proximal, prediction, relaxation)
+        self.prox(state, seen, step, proximal)
+        pointwise.reflect(state, proximal, seen.data, seen.clipped, prediction)
+        return cost, residual
+
     def slope(self, prediction: np.ndarray, data: np.ndarray, smoothing: float) -> np.ndarray:
         """f′ at full weight, eased where the curvature of f would pass 1/smoothing."""
         raise NotImplementedError
@@ -87,6 +103,21 @@ class GaussianNoise(Noise):
 
     def prox(self, point: np.ndarray, seen: Observation, step: float, out: np.ndarray) -> None:
         pointwise.gaussian_prox(point, seen.data, seen.weight, step / self["sigma"] ** 2, out)
+
+    def split_step(
+        self,
+        prediction: np.ndarray,
+        state: np.ndarray,
+        proximal: np.ndarray,
+        seen: Observation,
+        step: float,
+        relaxation: float,
+    ) -> tuple[float, float]:
+        variance = self["sigma"] ** 2
+        cost, residual = pointwise.gaussian_split(
+            prediction, state, proximal, seen.data, seen.weight, seen.clipped, step / variance, relaxation
+        )
+        return cost / (2 * variance), residual
 
     def slope(self, prediction: np.ndarray, data: np.ndarray, smoothing: float) -> np.ndarray:
         return (prediction - data) / np.float32(self["sigma"] ** 2)

@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager
 from typing import Any
 
-import scipy.linalg  # noqa: F401  (SciPy has its own BLAS, and the controller sees only what is loaded)
+import scipy.special  # noqa: F401  (SciPy has its own BLAS, and the controller sees only what is loaded)
 from threadpoolctl import ThreadpoolController
 
 _LIBRARIES = ThreadpoolController()

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event, serialize
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,7 +19,9 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # one wrapper less to compile
 }
+_HELPER_OPTIONS: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}  # LLVM inlines far faster
 
 
 class _CheckedFiles:
@@ -51,13 +54,16 @@ class _ForgivingCache:
 
     def __init__(self, cache: Any) -> None:
         self._cache, cache._cache_file = cache, _CheckedFiles(cache._cache_file)
+        self._load = cache._load_overload
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return self._cache.load_overload(*arguments)
+            # Numba's own method first loads all that compiling needs, which takes a fifth of a short run.
+            rtsys.initialize(context)
+            return self._load(signature, context)
         except Exception:
             with suppress(Exception):
                 self._cache.flush()  # a damaged index would stop every later save too
@@ -100,7 +106,7 @@ def _rows(array: np.ndarray) -> np.ndarray:
 
 def inline(function: F) -> F:
     """A helper for kernels. Numba's cache notices edits only within one file: keep it beside its callers."""
-    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(F, numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function))
 
 
 class _FirstCompilation(event.Listener):

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ebdeblur.numerics.fourier import Grid, Shape, corner
-from ebdeblur.numerics.jit import kernel
+from ebdeblur.numerics.jit import inline, kernel
 
 _MOST_ITERATIONS = 60
 _TOLERANCE = 0.003  # nats per unknown pixel that may be left above the optimum
@@ -109,6 +109,12 @@ def solve_toeplitz(lags: np.ndarray, sides: np.ndarray) -> np.ndarray:
     return solutions
 
 
+@inline
+def _product(a: complex, b: complex) -> complex:
+    """Numba's own is slow to compile and to run."""
+    return complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
+
+
 @kernel
 def _levinson(
     lags: np.ndarray, sides: np.ndarray, forward: np.ndarray, previous: np.ndarray, solutions: np.ndarray
@@ -118,16 +124,17 @@ def _levinson(
     for k in range(count):
         t, x = lags[k], solutions[k]
         forward[0] = 1 / t[0].real
-        x[0] = sides[k, 0] * forward[0]
+        x[0] = _product(sides[k, 0], forward[0])
         for n in range(1, size):
             leak = overshoot = 0j
             for i in range(n):
-                leak += t[n - i] * forward[i]
-                overshoot += t[n - i] * x[i]
+                leak += _product(t[n - i], forward[i])
+                overshoot += _product(t[n - i], x[i])
                 previous[i] = forward[i]
-            scale = 1 / max(1 - leak.real**2 - leak.imag**2, 1e-12)
-            previous[n] = 0
+            left = 1 - leak.real * leak.real - leak.imag * leak.imag
+            scale, previous[n] = 1 / left if left > 1e-12 else 1e12, 0
             for i in range(n + 1):
-                forward[i] = scale * (previous[i] - leak * np.conj(previous[n - i]))
+                raw = previous[i] - _product(leak, previous[n - i].conjugate())
+                forward[i] = complex(scale * raw.real, scale * raw.imag)
             for i in range(n + 1):
-                x[i] += (sides[k, n] - overshoot) * np.conj(forward[n - i])
+                x[i] += _product(sides[k, n] - overshoot, forward[n - i].conjugate())

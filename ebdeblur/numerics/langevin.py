@@ -45,6 +45,12 @@ def _times(factor: float32, z: complex64) -> complex64:
 
 
 @inline
+def _product(a: complex64, b: complex64) -> complex64:
+    """Numba's own looks after infinities, which is slow to compile and keeps a loop from vectorising."""
+    return complex64(complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real))
+
+
+@inline
 def _white(key: int, index: int, multiplicity: float32) -> complex64:
     # The self-mirrored columns lose half of their noise when they are made Hermitian.
     amplitude = _HALF_ROOT if multiplicity > 1 else float32(1)
@@ -57,8 +63,8 @@ def _make_hermitian(spectrum: np.ndarray, multiplicity: np.ndarray, mirror: np.n
     for j in (0, columns - 1):
         if multiplicity[j] == 1:
             for i in range(rows):
-                mean = _times(float32(0.5), spectrum[i, j] + np.conj(spectrum[mirror[i], j]))
-                spectrum[i, j], spectrum[mirror[i], j] = mean, np.conj(mean)
+                mean = _times(float32(0.5), spectrum[i, j] + spectrum[mirror[i], j].conjugate())
+                spectrum[i, j], spectrum[mirror[i], j] = mean, mean.conjugate()
 
 
 @rowwise
@@ -90,7 +96,7 @@ def unwhiten(
         for j in range(x.size):
             w = w0 * ws[j]
             spread = float32(1) / np.sqrt(w * _power(h[j]) + c0 * cs[j])
-            x[j] = _times(spread, xi[j] + _times(w * spread, np.conj(h[j]) * t[j]))
+            x[j] = _times(spread, xi[j] + _times(w * spread, _product(h[j].conjugate(), t[j])))
 
 
 @rowwise
@@ -110,7 +116,9 @@ def swap_data(
         xi, h, t, ws, cs, new = whitened[i], transfer[i], data[i], weights[i], stiffnesses[i], new_data[i]
         for j in range(t.size):
             w = w0 * ws[j]
-            xi[j] += _times(w / np.sqrt(w * _power(h[j]) + c0 * cs[j]), np.conj(h[j]) * (t[j] - new[j]))
+            xi[j] += _times(
+                w / np.sqrt(w * _power(h[j]) + c0 * cs[j]), _product(h[j].conjugate(), t[j] - new[j])
+            )
             t[j] = new[j]
 
 
@@ -143,11 +151,11 @@ def langevin_step(
         for j in range(columns):
             w, c = w0 * ws[j], c0 * cs[j]
             spread = float32(1) / np.sqrt(w * _power(blur[j]) + c)
-            x = _times(spread, xi[j] + _times(w * spread, np.conj(blur[j]) * t[j]))
-            residual = t[j] - blur[j] * x
+            x = _times(spread, xi[j] + _times(w * spread, _product(blur[j].conjugate(), t[j])))
+            residual = t[j] - _product(blur[j], x)
             row_misfit += multiplicity[j] * w * _power(residual)
             xi[j] -= _times(h, xi[j] + _times(spread, g[j] - _times(c, x)))
-            g[j] = _times(w, residual * np.conj(x))
+            g[j] = _times(w, _product(residual, x.conjugate()))
         misfit += float(row_misfit)
         for j in range(columns):
             index = i * columns + j

@@ -127,6 +127,36 @@ def reflect(
 
 
 @rowwise
+def gaussian_split(
+    prediction: np.ndarray,
+    state: np.ndarray,
+    proximal: np.ndarray,
+    data: np.ndarray,
+    weight: np.ndarray,
+    clipped: np.ndarray,
+    step: float,
+    relaxation: float,
+) -> tuple[float, float]:
+    """`power_cost` of the squares, `relax`, `gaussian_prox` and `reflect` into the prediction, in one pass."""
+    gain, factor, cost, residual = float32(step), float32(relaxation), 0.0, 0.0
+    for i in range(data.shape[0]):
+        p, s, z, y, w, c = prediction[i], state[i], proximal[i], data[i], weight[i], clipped[i]
+        row_cost = row_residual = float32(0)
+        for j in range(y.size):
+            value, datum, share, bound = p[j], y[j], w[j], c[j]
+            row_cost += _binding(share, bound, value, datum) * (value - datum) * (value - datum)
+            gap = value - z[j]
+            row_residual += gap * gap
+            moved = s[j] + factor * gap
+            pull = gain * _binding(share, bound, moved, datum)
+            change = pull / (pull + float32(1)) * (datum - moved)
+            s[j], z[j], p[j] = moved, moved + change, moved + change + change
+        cost += float(row_cost)
+        residual += float(row_residual)
+    return cost, residual
+
+
+@rowwise
 def absolute_split(
     image: np.ndarray, state: np.ndarray, threshold: float, relaxation: float
 ) -> tuple[float, float]:
@@ -230,6 +260,12 @@ def _times(factor: float32, z: complex64) -> complex64:
     return complex64(complex(factor * z.real, factor * z.imag))
 
 
+@inline
+def _product(a: complex64, b: complex64) -> complex64:
+    """Numba's own looks after infinities, which is slow to compile and keeps a loop from vectorising."""
+    return complex64(complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real))
+
+
 @rowwise
 def fourier_step(
     pull: np.ndarray,
@@ -252,8 +288,8 @@ def fourier_step(
         row = float32(0)
         for j in range(x.size):
             datum = t[j]
-            solved = _times(q[j], x[j] + _times(w[j], np.conj(h[j]) * datum))
-            residual = datum - h[j] * solved
+            solved = _times(q[j], x[j] + _times(w[j], _product(h[j].conjugate(), datum)))
+            residual = datum - _product(h[j], solved)
             x[j], v[j] = solved, datum - _times(share * w[j], residual)
             square = residual.real * residual.real + residual.imag * residual.imag
             row += multiplicity[j] * w[j] * (float32(1) - share * w[j]) * square

@@ -87,8 +87,14 @@ def huber(x: np.ndarray, theta: float, delta: float, flux: np.ndarray) -> tuple[
 
 
 @inline
+def _larger(a: float32, b: float32) -> float32:
+    """`max` takes far longer to compile."""
+    return a if a > b else b
+
+
+@inline
 def _shrinkage(a: float32, b: float32, threshold: float32, least: float32) -> float32:
-    return max(float32(1) - threshold / np.sqrt(a * a + b * b + _TINY), least)
+    return _larger(float32(1) - threshold / np.sqrt(a * a + b * b + _TINY), least)
 
 
 @kernel
@@ -109,7 +115,7 @@ def huber_split(
         for j in range(across.size):
             dx, dy, a, b = across[j], down[j], first[j], second[j]
             length = np.sqrt(dx * dx + dy * dy)
-            capped = min(length, knee)
+            capped = length if length < knee else knee
             row_value += capped * (length - float32(0.5) * capped)
             kept = _shrinkage(a, b, cut, least)
             dx -= kept * a

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation
-from ebdeblur.numerics.jit import kernel
+from ebdeblur.numerics.jit import inline, kernel
 
 BLOCK = 12  # px
 _OVERSHOOT = 1.0  # times the range of the tile's data, beyond that range
@@ -101,27 +101,45 @@ def _failures(field: np.ndarray, seen: Observation, model: Model) -> list[np.nda
     return [wild, noisier & (model.strength <= 1), unexplained & (model.strength >= 1 and not noise.OUTLIERS)]
 
 
-@kernel
 def _statistics(field: np.ndarray, rows: int, columns: int) -> np.ndarray:
     """Each block's least and greatest value, mean and variance, and the variance of its finest grain."""
     out = np.empty((5, rows, columns), np.float32)
-    for row in range(rows):
-        for column in range(columns):
+    _fill_statistics(field, *out)
+    return out
+
+
+@kernel
+def _fill_statistics(
+    field: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    grain: np.ndarray,
+) -> None:
+    for row in range(low.shape[0]):
+        for column in range(low.shape[1]):
             top, left = row * BLOCK, column * BLOCK
-            first = low = high = field[top, left]
-            total = squares = grain = np.float32(0)
+            first = least = most = field[top, left]
+            total = squares = finest = np.float32(0)
             for i in range(top, top + BLOCK, 2):
                 for j in range(left, left + BLOCK, 2):
                     a, b, c, d = field[i, j], field[i, j + 1], field[i + 1, j], field[i + 1, j + 1]
-                    low, high = min(low, a, b, c, d), max(high, a, b, c, d)
+                    least = -_larger(_larger(_larger(-a, -b), _larger(-c, -d)), -least)
+                    most = _larger(_larger(_larger(a, b), _larger(c, d)), most)
                     a, b, c, d = a - first, b - first, c - first, d - first
                     total += a + b + c + d
                     squares += a * a + b * b + c * c + d * d
-                    grain += (a - b - c + d) ** 2
-            mean = total / BLOCK**2
-            out[0, row, column], out[1, row, column], out[2, row, column] = low, high, first + mean
-            out[3, row, column], out[4, row, column] = squares / BLOCK**2 - mean**2, grain / BLOCK**2
-    return out
+                    finest += (a - b - c + d) * (a - b - c + d)
+            offset, area = total / (BLOCK * BLOCK), BLOCK * BLOCK
+            low[row, column], high[row, column], mean[row, column] = least, most, first + offset
+            variance[row, column], grain[row, column] = squares / area - offset * offset, finest / area
+
+
+@inline
+def _larger(a: np.float32, b: np.float32) -> np.float32:
+    """`max` takes far longer to compile."""
+    return a if a > b else b
 
 
 def came_out_flat(image: np.ndarray, model: Model, scale: float) -> bool:

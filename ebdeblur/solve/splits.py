@@ -43,10 +43,9 @@ class DataSplit:
     def step(self, prediction_spectrum: np.ndarray, relaxation: float) -> None:
         seen = self._seen
         prediction = seen.grid.inverse(prediction_spectrum, destroy=True)
-        self.value = self._noise.cost(prediction, seen)
-        self.residual = pointwise.relax(self._state, self._proximal, prediction, relaxation) / self.slack
-        self._noise.prox(self._state, seen, self.slack, self._proximal)
-        pointwise.reflect(self._state, self._proximal, seen.data, seen.clipped, prediction)
+        arrays = self._state, self._proximal
+        self.value, moved = self._noise.split_step(prediction, *arrays, seen, self.slack, relaxation)
+        self.residual = moved / self.slack
         self.target = seen.grid.forward(prediction)
 
 
