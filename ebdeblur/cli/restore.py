@@ -94,6 +94,7 @@ def restore(
     report and the traces. An INPUT is a picture (PNG, JPEG, TIFF, FITS, .npy, HEIC, camera raw, CZI, ND2,
     LIF, OME-Zarr and more), a folder of them, or a wildcard.
     """
+    from ebdeblur.cli.head_start import head_start
     from ebdeblur.jobs import volumes
     from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.job import run_job
@@ -116,7 +117,10 @@ def restore(
     elif plan.skipped:
         console.say(f"{plan.skipped[0].output} exists; skipped")
     elif plan.jobs:
-        with console.working_on(plan.jobs[0].source) as progress:
+        with (
+            console.working_on(plan.jobs[0].source) as progress,
+            head_start(instructions.keywords.get("threads")),
+        ):
             report = run_job(plan.jobs[0], instructions, progress, spread)
         console.result(report, _summary(report))
     click.get_current_context().exit(1 if failed else 0)

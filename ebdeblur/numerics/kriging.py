@@ -111,7 +111,7 @@ def solve_toeplitz(lags: np.ndarray, sides: np.ndarray) -> np.ndarray:
 
 @inline
 def _product(a: complex, b: complex) -> complex:
-    """Numba's own is slow to compile and to run."""
+    """Numba's own looks after infinities, and takes a second to compile."""
     return complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
 
 

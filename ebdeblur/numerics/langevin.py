@@ -46,36 +46,41 @@ def _times(factor: float32, z: complex64) -> complex64:
 
 @inline
 def _product(a: complex64, b: complex64) -> complex64:
-    """Numba's own looks after infinities, which is slow to compile and keeps a loop from vectorising."""
+    """Numba's own looks after infinities, and takes a second to compile."""
     return complex64(complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real))
 
 
-@inline
-def _white(key: int, index: int, multiplicity: float32) -> complex64:
-    # The self-mirrored columns lose half of their noise when they are made Hermitian.
-    amplitude = _HALF_ROOT if multiplicity > 1 else float32(1)
-    return complex64(complex(amplitude * _normal(key, 2 * index), amplitude * _normal(key, 2 * index + 1)))
-
-
-@inline
-def _make_hermitian(spectrum: np.ndarray, multiplicity: np.ndarray, mirror: np.ndarray) -> None:
-    rows, columns = spectrum.shape
-    for j in (0, columns - 1):
-        if multiplicity[j] == 1:
-            for i in range(rows):
-                mean = _times(float32(0.5), spectrum[i, j] + spectrum[mirror[i], j].conjugate())
-                spectrum[i, j], spectrum[mirror[i], j] = mean, mean.conjugate()
-
-
-@rowwise
 def white_spectrum(key: int, multiplicity: np.ndarray, mirror: np.ndarray, out: np.ndarray) -> None:
     """The orthonormal half spectrum of white noise of unit variance."""
-    rows, columns = out.shape
+    out[:] = 0
+    add_white(out, multiplicity, mirror, 0.5, key, key)
+
+
+def add_white(
+    spectrum: np.ndarray,
+    multiplicity: np.ndarray,
+    mirror: np.ndarray,
+    amplitude: float,
+    old_key: int,
+    key: int,
+) -> None:
+    """Add amplitude·(Zₙ + Zₙ₊₁), and make the self-mirrored columns Hermitian, which takes half of their noise."""
+    lines = spectrum.reshape(-1, len(multiplicity))
+    amplitudes = np.where(multiplicity > 1, _HALF_ROOT, 1).repeat(2).astype(float32) * float32(amplitude)
+    _add_noise(lines.view(float32), amplitudes, old_key, key)
+    for j in {0, len(multiplicity) - 1}:
+        if multiplicity[j] == 1:
+            lines[:, j] = (lines[:, j] + lines[mirror, j].conj()) / 2
+
+
+@kernel
+def _add_noise(values: np.ndarray, amplitudes: np.ndarray, old_key: int, key: int) -> None:
+    """Real and imaginary parts are taken alike, or the loop would not vectorise."""
+    rows, columns = values.shape
     for i in range(rows):
-        row = out[i]
+        row = values[i]
         for j in range(columns):
-            row[j] = _white(key, i * columns + j, multiplicity[j])
-    _make_hermitian(out, multiplicity, mirror)
+            row[j] += amplitudes[j] * (_normal(old_key, i * columns + j) + _normal(key, i * columns + j))
 
 
 @rowwise
@@ -123,7 +128,7 @@ def swap_data(
 
 
 @rowwise
-def langevin_step(
+def drift(
     whitened: np.ndarray,
     transfer: np.ndarray,
     data: np.ndarray,
@@ -133,16 +138,13 @@ def langevin_step(
     stiffnesses: np.ndarray,
     force: np.ndarray,
     multiplicity: np.ndarray,
-    mirror: np.ndarray,
     step: float,
-    old_key: int,
-    key: int,
 ) -> float:
-    """X ← X − h·∇U/Q + √(h/2Q)·(Zₙ + Zₙ₊₁), with the prior's gradient in `force`.
+    """X ← X − h·∇U/Q, with the prior's gradient in `force`.
 
     Of the state before the move, it returns Σ W|T − HX|² and leaves W·(T − HX)·X̄ in `force`.
     """
-    w0, c0, h, amplitude = float32(weight), float32(stiffness), float32(step), float32(np.sqrt(step / 2))
+    w0, c0, h = float32(weight), float32(stiffness), float32(step)
     rows, columns = force.shape
     misfit = 0.0
     for i in range(rows):
@@ -157,12 +159,6 @@ def langevin_step(
             xi[j] -= _times(h, xi[j] + _times(spread, g[j] - _times(c, x)))
             g[j] = _times(w, _product(residual, x.conjugate()))
         misfit += float(row_misfit)
-        for j in range(columns):
-            index = i * columns + j
-            xi[j] += _times(
-                amplitude, _white(old_key, index, multiplicity[j]) + _white(key, index, multiplicity[j])
-            )
-    _make_hermitian(whitened, multiplicity, mirror)
     return misfit
 
 

@@ -262,7 +262,7 @@ def _times(factor: float32, z: complex64) -> complex64:
 
 @inline
 def _product(a: complex64, b: complex64) -> complex64:
-    """Numba's own looks after infinities, which is slow to compile and keeps a loop from vectorising."""
+    """Numba's own looks after infinities, and takes a second to compile."""
     return complex64(complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real))
 
 

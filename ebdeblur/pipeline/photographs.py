@@ -23,19 +23,23 @@ from ebdeblur.scene.trust.spikes import spike_verdict
 from ebdeblur.settings import Settings
 from ebdeblur.solve.photograph import STEPS, Exposure, descend
 
+NO_PHOTOGRAPH = (
+    "--params is of a photograph, but this picture or these options need the plain model, which is used"
+)
 _NEARLY_WHITE = 0.99  # a coder leaves ripples in what was clipped
 _STORED_SHIFT = 0.02  # `Exposure.shift` for values that are shown as they are
 _INK_PRIOR = 0.3  # of θ: the paper does much of the prior's work, and at full weight it runs letters together
 _SOLID = (
     0.03  # of white: in a dark area that is wider than the blur and deeper than this, the paper does none
 )
+_MOST_CHANGE = 0.2  # of white, in the typical pixel; only a kernel that the picture never had does more
 _PAPER_MAP = 500  # px along the longer side of the map of the paper's level
 
 
 def white_of(group: Group) -> float | None:
     """If it is one plane of 8 bits, or of colour in 16 bits or in floats from 0 to 1."""
     pixels, colour = group.pixels, group.pixels.shape[-1] == 3
-    if len(group.planes) > 1 or group.periodic or group.white is not None:
+    if len(group.planes) > 1 or not group.alone or group.periodic or group.white is not None:
         return None
     if pixels.dtype == np.uint8 or (colour and pixels.dtype == np.uint16):
         return float(np.iinfo(pixels.dtype).max)
@@ -70,8 +74,10 @@ class PhotographRestorer(TileRestorer):
         weight = np.ones_like(lead.values) if lead.weight is None else lead.weight
         if lead.weight is not None:
             values = np.array([smooth_fill(plane, weight > 0) for plane in values])
-        scene = self._solved(values.astype(np.float32), weight, kernel, tile) * np.float32(self._white)
-        scene = ((scene - group.offset[:, None, None]) * group.scale).astype(np.float32)
+        scene = self._solved(values.astype(np.float32), weight, kernel, tile)
+        if self.request.settings.guard and not np.median(np.abs(scene - values)[:, ::4, ::4]) < _MOST_CHANGE:
+            return super()._tile(number, tile, helper)  # whose guard says where the model fails
+        scene = ((scene * self._white - group.offset[:, None, None]) * group.scale).astype(np.float32)
         return [Restored(group.space.mix(scene, channel), [], True) for channel in range(len(scene))]
 
     def _solved(self, values: np.ndarray, weight: np.ndarray, kernel: np.ndarray, tile: Tile) -> np.ndarray:

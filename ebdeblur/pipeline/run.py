@@ -15,7 +15,7 @@ from ebdeblur.pipeline.estimator import ModelEstimator
 from ebdeblur.pipeline.guard import FLAT, came_out_flat, fallback_warning
 from ebdeblur.pipeline.idle_options import RESTORING, idle_notes
 from ebdeblur.pipeline.journal import Journal
-from ebdeblur.pipeline.photographs import PhotographRestorer, tones_of
+from ebdeblur.pipeline.photographs import NO_PHOTOGRAPH, PhotographRestorer, tones_of
 from ebdeblur.pipeline.report import build_report, in_file_units
 from ebdeblur.pipeline.request import Request
 from ebdeblur.pipeline.star_field.choice import for_star_field, star_field
@@ -104,6 +104,10 @@ class Run:
         if not blur.free and (doubt := too_wide(blur.kernel(), full)):
             self._journal.warn(doubt)
 
+        if models[0].photograph and not tones_of(group, models[0], self._request.settings):
+            self._journal.note(NO_PHOTOGRAPH)
+            models = [replace(model, photograph=None) for model in models]
+
         started = time.perf_counter()
         stars = star_field(group, self._request, self._journal)
         estimator = stars or ModelEstimator(
@@ -121,8 +125,7 @@ class Run:
             )
             assert image is not None
             models = [strengthened(e.model, self._request.settings.strength) for e in estimates]
-            photograph = models[0].photograph and tones_of(group, models[0], self._request.settings)
-            restorer = (PhotographRestorer if photograph else TileRestorer)(
+            restorer = (PhotographRestorer if models[0].photograph else TileRestorer)(
                 group, models, self._request, first, image, deviation, self._journal
             )
             threads = self._request.settings.threads or usable_cores()

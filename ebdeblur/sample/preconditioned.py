@@ -68,9 +68,12 @@ class PriorSampler:
         self.image = self._grid.inverse(self._spectrum, destroy=True)
         force = self._grid.forward(self._potential.gradient(self.image, model.prior))
         old_key, self._key = self._key, langevin.new_key(self._random)
-        return langevin.langevin_step(
-            *gaussian, force, self._grid.multiplicity, self._grid.mirror, STEP, old_key, self._key
-        ), force
+        grid = self._grid
+        misfit = langevin.drift(*gaussian, force, grid.multiplicity, STEP)
+        langevin.add_white(
+            self._whitened, grid.multiplicity, grid.mirror, (STEP / 2) ** 0.5, old_key, self._key
+        )
+        return misfit, force
 
 
 class PreconditionedSampler(PriorSampler):

@@ -60,6 +60,7 @@ class Group:
     saturation: np.ndarray | None  # for each sample
     white: float | None  # the level of sRGB white, to work in linear light
     periodic: bool
+    alone: bool = True  # whether the picture has no other channels
 
     @property
     def frame(self) -> tuple[int, int]:

@@ -71,7 +71,7 @@ class Source:
         periodic, white = settings.boundary == "periodic", self._white(settings)
         centred = model.noise.ADDITIVE and not model.prior.POINT_SOURCES and not model.floored
         space = self._space(settings, mixed=centred and model.noise.GAUSSIAN)
-        groups = []
+        groups, alone = [], len(arranged(self.array, self.axes)) == 1
         for index, pixels in enumerate(arranged(self.array, self.axes)):
             verdicts = [replace(v, weight=arranged(v.weight, self.axes)[index]) for v in self.verdicts]
             constant = constant_areas(pixels, product(verdicts))
@@ -89,7 +89,9 @@ class Source:
                 mean if centred else np.zeros_like(mean),
                 clipping_levels(pixels, weight, self.saturation),
             )
-            groups.append(Group(pixels, region, verdicts, space, offset, scale, level, white, periodic))
+            groups.append(
+                Group(pixels, region, verdicts, space, offset, scale, level, white, periodic, alone)
+            )
         return groups
 
     def _space(self, settings: Settings, mixed: bool) -> colour.ColourSpace:

@@ -29,6 +29,7 @@ _SHORTEST_STREAK = 2.5
 _STREAK_RATIOS = (0.7, 0.85, 1.0, 1.2, 1.45)  # to the length that has the best ellipse's variance
 _POINT_LIKE = 5.0  # skewness of the intensities, as of stars or spots on an empty ground
 _CONTENDERS, _FINALISTS = 4, 2
+_HOPELESS = 0.1  # nats a cell behind the best
 _cost = attrgetter("cost")
 _SCENE_SCATTER = 0.25  # of a cell's log power about a smooth curve, where the scene dominates
 _NOISE_SCATTER = 0.04  # and where the noise does
@@ -75,14 +76,22 @@ class Search:
     def _searched(self, blur: Blur) -> Fit:
         """Scan the family's starts, then climb from the best few."""
         guesses = [blur.guess(**start) for start in self._starts(blur)]
-        scanned = [
-            self._model.improve(self._model.start(guess, self._pilot), steps=1, move_blur=False)
-            for guess in {tuple(guess.values.items()): guess for guess in guesses}.values()
-        ]
+        scanned: list[Fit] = []
+        for guess in {tuple(guess.values.items()): guess for guess in guesses}.values():
+            scanned.append(
+                self._model.improve(self._model.start(guess, self._pilot), steps=1, move_blur=False)
+            )
+            if len(blur.free) == 1 and not blur.rippled and self._far_too_wide(scanned):
+                break
         contenders = [self._model.improve(fit, steps=2) for fit in _promising(scanned)]
         finalists = sorted(contenders, key=_cost)[: _FINALISTS if blur.rippled or len(blur.free) == 1 else 1]
         finalists += [self._model.start(blur.guess(**start), self._pilot) for start in blur.favourites(self)]
         return max(map(self._model.improve, finalists), key=lambda fit: fit.evidence)
+
+    def _far_too_wide(self, scanned: list[Fit]) -> bool:
+        """A smooth blur's scan grows in width, and its widest kernels cost the most."""
+        last, least = [fit.cost for fit in scanned[-3:]], min(map(_cost, scanned))
+        return len(last) == 3 and last == sorted(last) and last[0] > least + _HOPELESS * len(self.cells.power)
 
     def rank(self, blurs: Sequence[Blur]) -> list[Fit]:
         """The best fit of each blur, in the order given, under whichever noise model suits it."""

@@ -15,6 +15,7 @@ from ebdeblur.survey.free_form.frame import Frame
 from ebdeblur.survey.free_form.pyramid import Sketch
 
 _SIDE = 640  # of the window, in its own pixels
+_COARSEST = 0.25  # scale; a light is the finest thing there is, whatever the rest of the spectrum holds
 _THICKEST, _SHORTEST, _THIN = 9, 16, 4.0  # px of a trail; the last is its mean width
 _BRIGHT = 0.08  # of the contrast, above its surroundings
 _LIKE, _RECURRENCES = 0.8, 2  # the correlation of two trails of one shake, and how many others must have it
@@ -25,7 +26,7 @@ _CONCENTRATION = 2.2  # the norm of x over that of the marks; shapes that explai
 
 def best_trail(frame: Frame, support: int, finest: float) -> Sketch | None:
     """The recurring trail that best explains the others, if any does."""
-    scale = min(finest, 1.0)
+    scale = float(np.clip(finest, _COARSEST, 1))
     box = frame.richest(_SIDE / scale)
     window = frame.window(box, scale)
     shown, light = (

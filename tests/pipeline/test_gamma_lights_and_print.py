@@ -68,6 +68,13 @@ def test_its_report_gives_the_same_pixels_in_any_tiles_and_is_checked():
         ebdeblur.restore(picture, params=report | {"photograph": {"kernel_error": "much"}})
 
 
+def test_a_report_does_not_claim_a_photograph_where_the_plain_model_was_used():
+    picture, result = through_gamma()
+    report = ebdeblur.restore(picture[:64, :64], params=result.report, refine=True).report
+    assert "photograph" not in report and "linear" not in report["summary"]
+    assert any("plain model" in note for note in report["notes"])
+
+
 def test_a_masked_part_does_not_reach_the_rest():
     picture, result = through_gamma()
     spoilt, mask = picture.copy(), np.zeros(picture.shape[:2], bool)

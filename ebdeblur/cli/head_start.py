@@ -1,0 +1,56 @@
+"""On a first run, a second core compiles the solver's kernels while the first compiles the sampler's.
+
+They meet in Numba's cache. If this process fails or is late, the run compiles them itself.
+"""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ebdeblur.model.blurs import parse_blur
+from ebdeblur.model.model import Model
+from ebdeblur.model.noises import parse_noise
+from ebdeblur.model.observation import Observation, Patch
+from ebdeblur.model.priors import parse_prior
+from ebdeblur.numerics.jit import on_compilation
+from ebdeblur.pipeline.guard import guarded
+from ebdeblur.settings import usable_cores
+from ebdeblur.solve.minimise import SOLVERS, minimise
+
+
+@contextmanager
+def head_start(threads: int | None) -> Iterator[None]:
+    with ExitStack() as stack:
+
+        def start() -> None:
+            if (threads or usable_cores()) > 1:
+                with suppress(OSError):
+                    stack.callback(stack.enter_context(_child()).kill)
+
+        with on_compilation(start):
+            yield
+
+
+def _child() -> subprocess.Popen[bytes]:
+    # Python imports from the folder that it starts in, which must not be the user's.
+    folder, nowhere = Path(__file__).parents[2], subprocess.DEVNULL
+    line = [sys.executable, "-m", __name__]
+    return subprocess.Popen(line, cwd=folder, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+
+
+def _solve_once() -> None:
+    """The last kernels first."""
+    model = Model(parse_blur("disk:radius=2"), parse_noise("gaussian:sigma=1"), parse_prior("tv:theta=1"))
+    seen = Observation.of(Patch(np.eye(40, dtype=np.float32), periodic=True), model.blur.kernel().shape)
+    guarded(seen.data, seen, model)
+    clipped = replace(seen, clipped=seen.data > 0)  # the data are split off, with no rim to fill
+    minimise(clipped, model, replace(SOLVERS["admm"], iterations=1))
+
+
+if __name__ == "__main__":
+    _solve_once()
