@@ -99,6 +99,11 @@ def test_shapes_that_merely_recur_among_others_are_no_trail():
     assert best_trail(Frame(Patch(np.float32(scene)), 1.0), 75, 1.0) is None
 
 
+def test_lights_that_are_merely_soft_are_no_trail():
+    soft = lights(ebdeblur.blur_kernel("gaussian:width=3"))
+    assert best_trail(Frame(Patch(np.float32(soft)), 1.0), 75, 1.0) is None
+
+
 @cache
 def page():
     sheet, random = Image.new("L", (1000, 760), 255), np.random.default_rng(0)

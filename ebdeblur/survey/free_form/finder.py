@@ -26,11 +26,12 @@ _WIDEST, _WIDEST_SHARE = 171, 0.25  # of a support that is not given: in px, and
 _LEAST_DEVIATION = 1.2  # px; the cartoon of a sharp picture asks for almost as much
 _MODEL_ERROR = 0.0035  # of the contrast: the polish trusts no picture more closely than this
 _HOME_ADVANTAGE = 0.04  # nats a cell that a kernel may have on the values that it was sketched on
+_AWAY_MARGIN = 0.08  # nats a cell in linear light, on which the rival was not fitted
 _LONG = 35  # px; the fine detail of a longer trail may differ over the frame, so it is tried a level up too
 _MARGIN = 10  # px by which the polish may widen a kernel
 _STEPS, _LOCAL_STEPS = 16, 5  # of the polish, for the frame and for a cell of it
 _LENS_STEPS = 40  # a disk has far to go
-_TRIAL_SHARES = (0.25, 0.6)  # of the steps, on each half; the second if the first leaves it open
+_TRIAL_SHARE = 0.25  # of the steps, on each half
 _LENS_RADIUS = 7.0  # px to which a wider disk is reduced
 _LENS_ROOM = 1.22  # the polish takes light off a rim readily, and adds it slowly
 _TRAIL_HANDICAP = 0.04  # nats a cell; a trail can curl up to mimic a lens, and then rings
@@ -58,9 +59,9 @@ class Finder:
         if Measured(weights=finest.kernel).deviation() <= _LEAST_DEVIATION:
             return self._best_of(None, rival, disk)
         if self.tones:
-            light = replace(self, frame=self.frame.in_linear_light(self.tones))
-            if decoded := light._better_here(finest):
-                return light._best_of(decoded, rival, disk)
+            light = replace(self, frame=self.frame.in_linear_light(self.tones), margin=_AWAY_MARGIN)
+            if (decoded := light._better_here(finest)) and (found := light._best_of(decoded, rival, None)):
+                return found
         found = self._best_of(finest, rival, disk)
         if found is None and coarser and extent(coarser[0].kernel) > _LONG:
             return self._best_of(coarser[0], rival, None)
@@ -76,7 +77,7 @@ class Finder:
         return _assembled(found, None) if found else None
 
     def _better_here(self, other: Sketch) -> Sketch | None:
-        """A sketch on this frame's values, if it explains them clearly better than the other does its own."""
+        """A sketch on this frame's values, if it explains them better than the other does its own."""
         window = self.frame.window(other.window.box, other.window.scale)
         theirs = max(advantage(other.window.patch, other.kernel, [point()]), 0)
         if advantage(window.patch, other.kernel, [point()]) < theirs - _HOME_ADVANTAGE:
@@ -109,12 +110,8 @@ class Finder:
     def _proven(self, sketch: Sketch, rival: Blur, steps: int) -> Sketch | None:
         """Polished, if it passes the test of the halves."""
         rivals = [rival.magnified(sketch.window.scale).kernel(), *[point()] * (rival.size() > 1)]
-        for share in _TRIAL_SHARES:
-            trial = partial(self._polished, kernel=sketch.kernel, steps=round(share * steps))
-            gain = crossed_advantage(sketch.window, trial, rivals)
-            if not 0 < gain <= self.margin:
-                break
-        if not gain > self.margin:
+        trial = partial(self._polished, kernel=sketch.kernel, steps=round(_TRIAL_SHARE * steps))
+        if not crossed_advantage(sketch.window, trial, rivals) > self.margin:
             return None
         return Sketch(self._polished(sketch.window, sketch.kernel, steps), sketch.window)
 

@@ -7,6 +7,7 @@ picture are sums of it: x ≥ 0 with H·x close to them exists, and is far more 
 import numpy as np
 from scipy import ndimage
 
+from ebdeblur.model.blurs.free_form import like_a_lens
 from ebdeblur.model.blurs.kernels import centred, extent, zoomed
 from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.fourier import Grid
@@ -16,7 +17,8 @@ from ebdeblur.survey.free_form.pyramid import Sketch
 
 _SIDE = 640  # of the window, in its own pixels
 _COARSEST = 0.25  # scale; a light is the finest thing there is, whatever the rest of the spectrum holds
-_THICKEST, _SHORTEST, _THIN = 9, 16, 4.0  # px of a trail; the last is its mean width
+_THICKEST, _SHORTEST = 9, 16  # px of a trail
+_THIN = 0.17  # its mean width over its length
 _BRIGHT = 0.08  # of the contrast, above its surroundings
 _LIKE, _RECURRENCES = 0.8, 2  # the correlation of two trails of one shake, and how many others must have it
 _MOST_COMPARED, _MOST_TRIED, _STEPS = 40, 5, 30
@@ -47,7 +49,7 @@ def _trails(shown: np.ndarray, light: np.ndarray, support: float) -> list[np.nda
         inside = all(part.start > 0 and part.stop < n for part, n in zip(box, labels.shape, strict=True))
         if inside and _SHORTEST <= length <= support:
             trails.append(centred(np.pad(light[box] * (labels[box] == number), 1)))
-    thin = [trail for trail in trails if _width(trail) < _THIN]
+    thin = [trail for trail in trails if _width(trail) < _THIN * extent(trail) and not like_a_lens(trail)]
     return sorted(thin, key=lambda trail: _width(trail) / extent(trail))[:_MOST_COMPARED]
 
 
