@@ -102,6 +102,7 @@ def _from_stars(picture: "Picture", voxel: str | None) -> dict[str, Any]:
     """A report, whose `blur` holds the kernel of each colour."""
     import numpy as np
 
+    from ebdeblur.pipeline.report import for_each_channel
     from ebdeblur.pipeline.star_field.choice import star_psfs
     from ebdeblur.pipeline.stored import merged
 
@@ -111,7 +112,7 @@ def _from_stars(picture: "Picture", voxel: str | None) -> dict[str, Any]:
     blurs = star_psfs(
         plane, picture.saturation, None if picture.weight is None else np.squeeze(picture.weight)
     )
-    summary = " / ".join(dict.fromkeys(blur.summary() for blur in blurs))
+    summary = for_each_channel([blur.summary() for blur in blurs])
     return {
         "summary": summary,
         "blur": merged([blur.describe() for blur in blurs]),
