@@ -69,7 +69,8 @@ class Finder:
 
     def from_print(self, disk: Blur) -> Blur | None:
         printed = kernels_from_print(self.frame, disk) if self.tones else None
-        return _field(*printed) if printed else None
+        found = _field(*printed) if printed else None
+        return found if found and extent(found.kernel()) <= (self.given_support or math.inf) else None
 
     def from_lights(self) -> Blur | None:
         """A light's trail, as it is: the polish would break so thin a line into dots."""
