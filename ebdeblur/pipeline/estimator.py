@@ -56,7 +56,8 @@ class ModelEstimator:
         for channel in sorted(range(len(models)), key=lambda channel: channel != lead):
             model = models[channel].rescaled(self.group.scale)
             if estimates:
-                model = replace(model, blur=estimates[lead].model.blur)
+                led = estimates[lead].model
+                model = replace(model, blur=led.blur, photograph=led.photograph)
             estimates[channel] = self._fit_channel(model, channel, first + channel)
         return [estimates[channel] for channel in range(len(models))]
 
@@ -130,7 +131,8 @@ class ModelEstimator:
         if found.rule:
             self.journal.blur_rules[number] = found.rule
         self.journal.note(*found.notes)
-        self.journal.warn(*found.warnings)
+        if not asked.photograph:  # else the luminance has shown why the colours fit the plain model badly
+            self.journal.warn(*found.warnings)
         return model, patches
 
     def _blur_to_refine(self, model: Model, found: Survey) -> Blur:
