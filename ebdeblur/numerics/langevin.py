@@ -75,7 +75,7 @@ def add_white(
 
 @kernel
 def _add_noise(values: np.ndarray, amplitudes: np.ndarray, old_key: int, key: int) -> None:
-    """Real and imaginary parts are taken alike, or the loop would not vectorise."""
+    """`values` holds real and imaginary parts in turn."""
     rows, columns = values.shape
     for i in range(rows):
         row = values[i]

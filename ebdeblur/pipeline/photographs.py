@@ -3,7 +3,7 @@
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from PIL import Image
@@ -29,9 +29,7 @@ NO_PHOTOGRAPH = (
 _NEARLY_WHITE = 0.99  # a coder leaves ripples in what was clipped
 _STORED_SHIFT = 0.02  # `Exposure.shift` for values that are shown as they are
 _INK_PRIOR = 0.3  # of θ: the paper does much of the prior's work, and at full weight it runs letters together
-_SOLID = (
-    0.03  # of white: in a dark area that is wider than the blur and deeper than this, the paper does none
-)
+_SOLID = 0.03  # of white: in a darker area that is wider than the blur, the paper does none
 _MOST_CHANGE = 0.2  # of white, in the typical pixel; only a kernel that the picture never had does more
 _PAPER_MAP = 500  # px along the longer side of the map of the paper's level
 
@@ -82,30 +80,26 @@ class PhotographRestorer(TileRestorer):
 
     def _solved(self, values: np.ndarray, weight: np.ndarray, kernel: np.ndarray, tile: Tile) -> np.ndarray:
         """In shares of white. A wide, smooth kernel has erased all that larger pixels cannot hold."""
-        photograph, step = self.models[0].photograph, self._step
+        model, step, unit = self.models[0], self._step, self.group.scale * self._white
+        photograph = model.photograph
         assert photograph is not None
-        small, saturation = _reduced(values, step), self.group.saturation
-        unit = self.group.scale * self._white
-        seen = Exposure(
-            small, (self.models[0].noise["sigma"] / unit / step) ** 2, _reduced(weight[None], step)
-        )
+        small, theta = _reduced(values, step), model.prior["theta"] * unit * step
+        seen = Exposure(small, (model.noise["sigma"] / unit / step) ** 2, _reduced(weight[None], step))
+        steps = self.request.settings.solver_iterations or STEPS
+        solve = partial(descend, kernel=decimated(kernel, step), error=photograph.kernel_error, steps=steps)
         if photograph.paper:
             paper = self._paper_under(tile, small.shape[1:])
-            solid = ndimage.grey_opening(np.mean(paper - small, axis=0), len(kernel) // step + 1)
-            variance = seen.variance * (1 + np.maximum(solid, 0) / _SOLID)
-            seen = replace(seen, light=paper - small, variance=variance)
-        elif saturation is not None:
-            seen = replace(seen, clipped=small >= _NEARLY_WHITE * saturation[:, None, None] / self._white)
-        if photograph.gamma:
-            variance = seen.variance * linear_slope(small, 1.0) ** 2
-            seen = replace(seen, light=to_linear(small, 1.0), variance=variance, root=True)
-        elif not photograph.paper:
-            seen = replace(seen, shift=_STORED_SHIFT)
-        theta = self.models[0].prior["theta"] * unit * step * (_INK_PRIOR if photograph.paper else 1)
-        steps = self.request.settings.solver_iterations or STEPS
-        scene = descend(seen, decimated(kernel, step), photograph.kernel_error, theta, steps)
-        scene = paper - scene if photograph.paper else from_linear(scene, 1.0) if photograph.gamma else scene
+            scene = paper - solve(_as_ink(seen, paper, len(kernel) // step + 1), theta=theta * _INK_PRIOR)
+        elif photograph.gamma:
+            scene = from_linear(solve(_as_light(self._with_clipping(seen)), theta=theta), 1.0)
+        else:
+            scene = solve(replace(self._with_clipping(seen), shift=_STORED_SHIFT), theta=theta)
         return _enlarged(scene, step)[:, : values.shape[1], : values.shape[2]]
+
+    def _with_clipping(self, seen: Exposure) -> Exposure:
+        if (saturation := self.group.saturation) is None:
+            return seen
+        return replace(seen, clipped=seen.light >= _NEARLY_WHITE * saturation[:, None, None] / self._white)
 
     def _paper_under(self, tile: Tile, shape: tuple[int, ...]) -> np.ndarray:
         levels, side = self._paper
@@ -131,6 +125,17 @@ class PhotographRestorer(TileRestorer):
     @cached_property
     def _white(self) -> float:
         return white_of(self.group) or 1.0
+
+
+def _as_ink(stored: Exposure, paper: np.ndarray, blur_side: int) -> Exposure:
+    ink = paper - stored.light
+    solid = ndimage.grey_opening(np.mean(ink, axis=0), blur_side)
+    return replace(stored, light=ink, variance=stored.variance * (1 + np.maximum(solid, 0) / _SOLID))
+
+
+def _as_light(stored: Exposure) -> Exposure:
+    variance = stored.variance * linear_slope(stored.light, 1.0) ** 2
+    return replace(stored, light=to_linear(stored.light, 1.0), variance=variance, root=True)
 
 
 def _reduced(planes: np.ndarray, step: int) -> np.ndarray:
