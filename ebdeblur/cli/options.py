@@ -27,7 +27,8 @@ the file's own units."""
 BLURS = """none, gaussian:width, gaussian:width_x,width_y,angle, laplace:width, moffat:width,shape,
 disk:radius, motion:length,angle, box:size or airy:radius; each also takes support=N."""
 MICROSCOPES = """widefield, confocal (with pinhole in Airy units, excitation) or lightsheet (with thickness), each
-with na, index, wavelength, sample_index, depth and spherical. Wavelengths are in nm, other lengths in micrometres."""
+with na, index, wavelength, sample_index, depth, spherical and taper. Wavelengths are in nm,
+other lengths in micrometres."""
 PRIORS = """tv:theta, hessian:theta, tgv:theta1,theta2, wavelet:theta, wavelet-analysis:theta, huber:theta,delta,
 quadratic:theta, sparse:nu or stars:fwhm,theta. Default: stars for a star field, hessian for a volume, otherwise tv."""
 NOISES = "gaussian:sigma, laplace:scale or poisson:gain,offset,sigma. A volume gets poisson."
