@@ -3,6 +3,7 @@
 import numpy as np
 
 from ebdeblur.files import read_picture, write_picture
+from ebdeblur.files.lazy.reading import read_lazily
 
 
 def noise(shape, dtype="uint8"):
@@ -18,3 +19,14 @@ def copy_through(source, name, **options):
     floats = picture.pixels.astype(np.result_type(picture.pixels.dtype, np.float32))
     output = source.with_name(name)
     return output, write_picture(output, floats, picture, **options)
+
+
+def assert_lazy_as_whole(path, series=None):
+    lazy, whole = read_lazily(path, 0, series=series), read_picture(path, series=series)
+    assert not isinstance(lazy.pixels, np.ndarray)
+    for field in ("axes", "voxel", "optics", "channel_names", "saturation", "notes"):
+        assert getattr(lazy, field) == getattr(whole, field), field
+    for key in ((), np.s_[-1, 1:, ::2]):
+        np.testing.assert_array_equal(lazy.pixels[key], whole.pixels[key], strict=True)
+        assert whole.weight is lazy.weight is None or np.array_equal(lazy.weight[key], whole.weight[key])
+    return lazy

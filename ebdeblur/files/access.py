@@ -126,6 +126,13 @@ def captured_log(*logger_names: str) -> Iterator[list[str]]:
         _LISTENERS.lists = outer
 
 
+@contextmanager
+def hushed() -> Iterator[None]:
+    """The libraries for TIFF and for microscopes remark on much that does no harm."""
+    with silenced(), captured_log("liffile", "tifffile", "tifffile.tifffile"):
+        yield
+
+
 def keep_permissions(old: Path, new: Path) -> None:
     """Give `new` the mode, group, owner and access list of the file that it is to replace, as far as we may."""
     try:

@@ -32,6 +32,10 @@ if TYPE_CHECKING:
 
 _HELD_BYTES = 12  # for each voxel: the stack, the result, and the result in the file's type
 _UNNAMED_FORMATS = ("npy", "fits")  # their Z is only our guess
+_HELD_WHOLE = (
+    "a file of this kind cannot be read in parts, so it takes up to {:,.0f} MiB beside --memory; "
+    "a plain TIFF would not"
+)
 
 
 def check_instructions(instructions: Instructions) -> None:
@@ -56,12 +60,16 @@ def check_instructions(instructions: Instructions) -> None:
 
 def read(instructions: Instructions, source: Path, series: int | None = None) -> files.Picture:
     """A volume that is too large to hold stays in its file. A stack that could be a volume is told why it is not."""
-    if series is None and instructions.keywords.get("volume") is not False:
-        large = read_lazily(source, _most_held(instructions.keywords), instructions.max_pixels)
+    most_held = _most_held(instructions.keywords)
+    if instructions.keywords.get("volume") is not False:
+        large = read_lazily(source, most_held, instructions.max_pixels, series)
         if large and _own_keywords(instructions, large)[0]:
             return large
     picture = instructions.read(source, series)
-    return replace(picture, warnings=(*picture.warnings, *_own_keywords(instructions, picture)[1]))
+    volume, warnings = _own_keywords(instructions, picture)
+    if volume and isinstance(picture.pixels, np.ndarray) and picture.pixels.size > most_held:
+        warnings = [_HELD_WHOLE.format(picture.pixels.size * _HELD_BYTES / 2**20)]
+    return replace(picture, warnings=(*picture.warnings, *warnings))
 
 
 def keywords_for(
@@ -87,7 +95,7 @@ def keywords_for(
             raise InputError(
                 f"its result needs {need / 2**30:,.1f} GiB on disk while it is made, and {folder} has less"
             )
-        keywords |= {place: RawArray.scratch(folder, shape, dtype) for place in places}
+        keywords |= {place: RawArray.scratch(folder, shape, dtype, "S" in picture.axes) for place in places}
     return keywords | {"spread": spread}
 
 
@@ -137,11 +145,9 @@ def spread_for(
     """If the plan is one volume, the workers share its blocks. They get arrays, so they need not see the files."""
     if plan.batch or not plan.jobs or (jobs == 1 and not scheduler):
         return None
-    source = plan.jobs[0].source
+    source, series = plan.jobs[0].source, plan.jobs[0].series
     try:
-        picture = read_lazily(source, 0, instructions.max_pixels) or instructions.read(
-            source, plan.jobs[0].series
-        )
+        picture = read_lazily(source, 0, instructions.max_pixels, series) or instructions.read(source, series)
         if not _own_keywords(instructions, picture)[0]:
             return None
     except InputError:  # its job says what is wrong

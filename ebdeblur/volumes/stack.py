@@ -17,6 +17,7 @@ from ebdeblur.scene.trust.verdict import Verdict, product
 
 Region = tuple[slice, ...]
 UNNAMED = "QI"  # the letters that stand for an axis of unknown meaning
+_NO_DATA = "places marked as having no data were left out, and stay as they are"
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Stack:
         array: Any,
         axes: str | None = None,
         mask: np.ndarray | None = None,
-        weight: np.ndarray | None = None,
+        weight: Any = None,
         saturation: float | None = None,
     ) -> "Stack":
         hidden = np.asarray(np.ma.getmask(array)) if isinstance(array, np.ndarray) else None
@@ -56,7 +57,9 @@ class Stack:
             raise InputError(f"a volume needs a z axis, and this picture has the axes {axes}")
         verdicts = [
             *(dead_pixels(dead, shape, axes) for dead in (mask, hidden)),
-            given_weight(weight, shape, axes),
+            Verdict(weight, _NO_DATA, keep=True)
+            if _stays_on_disk(weight, shape)
+            else given_weight(weight, shape, axes),
         ]
         if saturation is None and dtype.kind in "ui":
             saturation = float(np.iinfo(dtype).max)
@@ -120,3 +123,12 @@ class Stack:
             None if kept is None else kept == 0,
             [verdict.note for verdict in verdicts if verdict.note],
         )
+
+
+def _stays_on_disk(weight: Any, shape: tuple[int, ...]) -> bool:
+    """Flags for every voxel need no check, so they too can be read a region at a time."""
+    return (
+        not isinstance(weight, np.ndarray)
+        and getattr(weight, "shape", None) == shape
+        and weight.dtype == bool
+    )

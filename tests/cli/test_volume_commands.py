@@ -73,6 +73,13 @@ def test_a_stack_on_disk_is_the_same_whoever_solves_its_blocks():
     assert not [name for name in os.listdir() if name.startswith((".", "frame", "tmp"))]
 
 
+def test_a_volume_that_must_be_held_whole_beyond_the_memory_says_so():
+    np.save("cells.npy", np.asfortranarray(STACK))
+    line = f"estimate cells.npy --blur {CONFOCAL},spherical=0 --voxel {SIZES} {KNOWN}"
+    assert "cannot be read in parts" in run(f"{line} --memory 200K").err
+    assert "cannot be read in parts" not in run(line).err
+
+
 def test_coarse_voxels_get_nyquists():
     imagej("cells.tif", STACK, (0.5, 0.2, 0.2))
     assert (

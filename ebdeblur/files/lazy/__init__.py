@@ -1,1 +1,1 @@
-"""Stacks larger than memory: TIFF, .npy and FITS, read and written a few planes at a time."""
+"""Stacks larger than memory, read and written a few planes at a time."""

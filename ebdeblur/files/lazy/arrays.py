@@ -12,17 +12,22 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ebdeblur.errors import InputError
+from ebdeblur.files.access import cause_of, hushed
 
 _Index = int | range
 
 
 class PlaneArray:
-    """Takes integers and slices as NumPy does, and fetches only the rows that they touch."""
+    """Takes integers and slices as NumPy does, and fetches only the rows that they touch.
 
-    def __init__(self, shape: tuple[int, ...], dtype: Any) -> None:
+    A plane is the last two axes, or with `colour` the last three.
+    """
+
+    def __init__(self, shape: tuple[int, ...], dtype: Any, colour: bool = False) -> None:
         self.shape, self.dtype = tuple(map(int, shape)), np.dtype(dtype)
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
         self.nbytes = self.size * self.dtype.itemsize
+        self.stacked, self.plane_shape = self.shape[: -2 - colour], self.shape[-2 - colour :]
 
     def rows(self, plane: int, first: int, last: int) -> np.ndarray:
         """Of the plane with this number, counted through all the leading axes."""
@@ -42,16 +47,17 @@ class PlaneArray:
                 part[:] = self.rows(plane, *rows)[within].ravel()
         return result
 
-    def _located(self, key: Any) -> tuple[list[int], tuple[int, int], tuple[Any, Any], tuple[int, ...]]:
+    def _located(self, key: Any) -> tuple[list[int], tuple[int, int], tuple[Any, ...], tuple[int, ...]]:
         """The planes, the span of their rows, the index within that span, and the shape of the result."""
         key = key if isinstance(key, tuple) else (key,)
         key += (slice(None),) * (self.ndim - len(key))
         chosen: list[_Index] = [range(length)[index] for length, index in zip(self.shape, key, strict=True)]
-        *leading, rows, _ = (each if isinstance(each, range) else range(each, each + 1) for each in chosen)
-        planes = [int(np.ravel_multi_index(at, self.shape[:-2])) for at in itertools.product(*leading)]
+        outer = chosen[: len(self.stacked) + 1]
+        *leading, rows = (each if isinstance(each, range) else range(each, each + 1) for each in outer)
+        planes = [int(np.ravel_multi_index(at, self.stacked)) for at in itertools.product(*leading)]
         span = min(rows, default=0), max(rows, default=0) + 1
         shape = tuple(len(each) for each in chosen if isinstance(each, range))
-        return planes, span, (slice(None, None, rows.step), key[-1]), shape
+        return planes, span, (slice(None, None, rows.step), *key[len(outer) :]), shape
 
 
 class RawArray(PlaneArray):
@@ -64,20 +70,21 @@ class RawArray(PlaneArray):
         shape: tuple[int, ...],
         stored: Any,
         decode: Callable[[np.ndarray], np.ndarray] = lambda codes: codes,
+        colour: bool = False,
     ) -> None:
         self._file, self._offset, self._stored, self._decode = file, offset, np.dtype(stored), decode
         weakref.finalize(self, file.close)
-        super().__init__(shape, decode(np.zeros(1, stored)).dtype.newbyteorder("="))
+        super().__init__(shape, decode(np.zeros(1, stored)).dtype.newbyteorder("="), colour)
 
     @classmethod
-    def scratch(cls, folder: Path, shape: tuple[int, ...], dtype: Any) -> "RawArray":
+    def scratch(cls, folder: Path, shape: tuple[int, ...], dtype: Any, colour: bool = False) -> "RawArray":
         """Zeros, in a file that has no name: it is gone with the process, however that ends."""
-        array = cls(tempfile.TemporaryFile(dir=folder, buffering=0), 0, shape, dtype)  # noqa: SIM115
+        array = cls(tempfile.TemporaryFile(dir=folder, buffering=0), 0, shape, dtype, colour=colour)  # noqa: SIM115
         array._file.truncate(array.nbytes)
         return array
 
     def rows(self, plane: int, first: int, last: int) -> np.ndarray:
-        codes = np.empty((last - first, self.shape[-1]), self._stored)
+        codes = np.empty((last - first, *self.plane_shape[1:]), self._stored)
         self._through(self._file.readinto, plane, first, codes)  # type: ignore[attr-defined]
         return self._decode(codes)
 
@@ -89,9 +96,8 @@ class RawArray(PlaneArray):
             self._through(self._file.write, plane, rows[0], block)
 
     def _through(self, move: Callable[[Any], int], plane: int, row: int, block: np.ndarray) -> None:
-        self._file.seek(
-            self._offset + (plane * self.shape[-2] + row) * self.shape[-1] * self._stored.itemsize
-        )
+        row_bytes = math.prod(self.plane_shape[1:]) * self._stored.itemsize
+        self._file.seek(self._offset + (plane * self.plane_shape[0] + row) * row_bytes)
         left = block.reshape(-1).view(np.uint8)
         while left.size:  # one call may move only a part
             if not (moved := move(left)):
@@ -99,18 +105,27 @@ class RawArray(PlaneArray):
             left = left[moved:]
 
 
-class PagedArray(PlaneArray):
-    """A TIFF's pages, each decoded whole. It takes over `tiff` and its file."""
+class DecodedArray(PlaneArray):
+    """Planes that `decode` gives whole, by their index. What it needs is closed with the array."""
 
-    def __init__(self, file: BinaryIO, tiff: Any, series: Any) -> None:
-        super().__init__(series.shape, series.dtype.newbyteorder("="))
-        self._tiff, self._pages = tiff, series.pages
-        weakref.finalize(self, file.close)
+    def __init__(
+        self,
+        decode: Callable[[tuple[int, ...]], np.ndarray],
+        shape: tuple[int, ...],
+        dtype: np.dtype,
+        colour: bool,
+        close: Callable[[], None] = lambda: None,
+    ) -> None:
+        super().__init__(shape, dtype.newbyteorder("="), colour)
+        self._decode = decode
+        weakref.finalize(self, close)
 
     def rows(self, plane: int, first: int, last: int) -> np.ndarray:
         try:
-            return np.asarray(self._pages[plane].asarray(maxworkers=1)).reshape(self.shape[-2:])[first:last]
+            with hushed():
+                values = self._decode(tuple(map(int, np.unravel_index(plane, self.stacked))))
+            return np.reshape(values, self.plane_shape)[first:last]
         except MemoryError:
             raise
         except Exception as error:  # decoders meet bad bytes with errors of every type
-            raise InputError(f"is truncated or damaged at plane {plane + 1} ({error})") from error
+            raise InputError(f"is truncated or damaged at plane {plane + 1} ({cause_of(error)})") from error

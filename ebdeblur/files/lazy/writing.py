@@ -9,7 +9,8 @@ import numpy as np
 
 from ebdeblur.files import write_picture
 from ebdeblur.files.access import atomic
-from ebdeblur.files.lazy.reading import PROBE, fits_image, fits_type, resized
+from ebdeblur.files.lazy.fits import fits_image, fits_type, resized
+from ebdeblur.files.lazy.probe import PROBE
 from ebdeblur.files.pictures.depth import Cast
 from ebdeblur.files.pictures.formats import FITS, NPY, TIFF
 from ebdeblur.files.pictures.picture import Blank, Note, Packing, Picture
@@ -20,13 +21,14 @@ def write_stack(
 ) -> list[str]:
     """As `write_picture`, for pixels that may be any array-like."""
     suffix = path.suffix.lower()
-    pourable = suffix in (*TIFF.suffixes, *NPY.suffixes, *FITS.suffixes) and is_pourable(like)
+    colour = "S" in like.axes  # which FITS stores in planes of their own
+    pourable = suffix in (*TIFF.suffixes, *NPY.suffixes, *FITS.suffixes * (not colour)) and is_pourable(like)
     if isinstance(pixels, np.ndarray) or not pourable:
         whole = pixels if suffix == ".zarr" else np.asarray(pixels)
         return write_picture(path, whole, like, dtype, history, notes)
 
     target, shape = np.dtype(dtype or like.pixels.dtype), pixels.shape
-    framed = shape if suffix in TIFF.suffixes else (*shape[:-2], *PROBE)
+    framed = shape if suffix in TIFF.suffixes else (*shape[: -2 - colour], *PROBE, *[3] * colour)
     # At full scale, so that the writer finds nothing to cast, and does not take the picture for a black one.
     top = np.array(
         np.iinfo(target).max if target.kind in "ui" else like.packing.zero if like.packing else 0, target
@@ -52,8 +54,8 @@ def write_stack(
 
 
 def is_pourable(like: Picture) -> bool:
-    """Whether a file of this picture is its grey planes, in their order."""
-    in_order = like.stored_axes in ("", like.axes) and "S" not in like.axes and not like.grey_as_rgb
+    """Whether a file of this picture is its planes, in their order."""
+    in_order = like.stored_axes in ("", like.axes) and not like.grey_as_rgb
     return in_order and like.alpha is None and like.no_data is None
 
 
@@ -92,6 +94,6 @@ def _fits(frame: Path, path: Path, shape: tuple[int, ...]) -> tuple[int, Packing
 
 def _pour(file: BinaryIO, pixels: Any, packing: Packing, source: Picture) -> list[str]:
     convert = Cast(packing._replace(dtype=packing.dtype.newbyteorder("=")), source, in_blocks=True)
-    for at in np.ndindex(*pixels.shape[:-2]):
+    for at in np.ndindex(*pixels.shape[: source.axes.index("Y")]):
         file.write(convert(np.asarray(pixels[at])).astype(packing.dtype, copy=False).tobytes())
     return convert.remarks()

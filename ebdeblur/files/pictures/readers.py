@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,6 +16,7 @@ from ebdeblur.files.pictures.fits import reader as fits
 from ebdeblur.files.pictures.fits import xisf
 from ebdeblur.files.pictures.formats import FITS, FORMATS, JPEG, TIFF, format_of
 from ebdeblur.files.pictures.microscopy import czi, lif, nd2, ome_zarr
+from ebdeblur.files.pictures.microscopy.stack import Scanner, read_whole
 from ebdeblur.files.pictures.picture import MAX_PIXELS, Picture
 from ebdeblur.files.pictures.tiff import reader as tiff
 
@@ -29,38 +31,41 @@ PICTURE_SUFFIXES = (
 
 
 @dataclass(frozen=True)
-class _Reader:
+class Reader:
     read: Callable[..., Picture]  # takes the number of an image if there is `count`
     output: str | Callable[[BinaryIO], bool]  # the default output's ending, or whether PNG holds it
     count: Callable[[BinaryIO], int] | None = None
+    scanner: Scanner | None = None
 
 
-def _reader_of(file: BinaryIO) -> _Reader:
+def _maker(scanner: Scanner, count: Callable[[BinaryIO], int]) -> Reader:
+    return Reader(partial(read_whole, scanner), ".ome.tif", count, scanner)
+
+
+def reader_of(file: BinaryIO) -> Reader:
     format, head = format_of(file), file.read(256)
     is_raw = raw.is_raw(file, head)
     file.seek(0)
     if is_raw:
-        return _Reader(raw.read, ".tif")
+        return Reader(raw.read, ".tif")
     if format:
         suffix = Path(file.name).suffix.lower()
         output = ".png" if format is JPEG else suffix if suffix in format.suffixes else format.suffixes[0]
-        return _Reader(format.read, output, tiff.count if format is TIFF else None)
+        return Reader(format.read, output, tiff.count if format is TIFF else None)
     # The first ND2 files are JPEG 2000 in all but name.
     old_nd2 = head.startswith(jpeg2000.SIGNATURES[1]) and file.name.lower().endswith(".nd2")
     candidates = (
-        (head.startswith(czi.SIGNATURE), _Reader(czi.read, ".ome.tif", czi.count)),
-        (head.startswith(nd2.SIGNATURE) or old_nd2, _Reader(nd2.read, ".ome.tif", nd2.count)),
-        (lif.has_signature(head), _Reader(lif.read, ".ome.tif", lif.count)),
-        (head.startswith(xisf.SIGNATURE), _Reader(xisf.read, ".fits")),
-        (brands(head) & heif.AVIF_BRANDS, _Reader(heif.read_avif, read_only.fits_png)),
-        (brands(head) & heif.HEIC_BRANDS, _Reader(heif.read_heic, ".png")),
-        (head.startswith(jpegxl.SIGNATURES), _Reader(jpegxl.read, jpegxl.fits_png)),
-        (head.startswith(jpeg2000.SIGNATURES), _Reader(jpeg2000.read, jpeg2000.fits_png)),
-        (pnm.SIGNATURE.match(head), _Reader(pnm.read, ".png")),
+        (head.startswith(czi.SIGNATURE), _maker(czi.scan, czi.count)),
+        (head.startswith(nd2.SIGNATURE) or old_nd2, _maker(nd2.scan, nd2.count)),
+        (lif.has_signature(head), _maker(lif.scan, lif.count)),
+        (head.startswith(xisf.SIGNATURE), Reader(xisf.read, ".fits")),
+        (brands(head) & heif.AVIF_BRANDS, Reader(heif.read_avif, read_only.fits_png)),
+        (brands(head) & heif.HEIC_BRANDS, Reader(heif.read_heic, ".png")),
+        (head.startswith(jpegxl.SIGNATURES), Reader(jpegxl.read, jpegxl.fits_png)),
+        (head.startswith(jpeg2000.SIGNATURES), Reader(jpeg2000.read, jpeg2000.fits_png)),
+        (pnm.SIGNATURE.match(head), Reader(pnm.read, ".png")),
     )
-    return next(
-        (reader for found, reader in candidates if found), _Reader(read_only.read, read_only.fits_png)
-    )
+    return next((reader for found, reader in candidates if found), Reader(read_only.read, read_only.fits_png))
 
 
 def read_picture(path: AnyPath, max_pixels: int = MAX_PIXELS, series: int | None = None) -> Picture:
@@ -70,8 +75,13 @@ def read_picture(path: AnyPath, max_pixels: int = MAX_PIXELS, series: int | None
             picture = ome_zarr.read(Path(path), max_pixels, series or 0)
     else:
         with opened(path) as file:
-            reader = _reader_of(file)
+            reader = reader_of(file)
             picture = reader.read(file, max_pixels, *[series or 0] * bool(reader.count))
+    return among_series(picture, path, series)
+
+
+def among_series(picture: Picture, path: AnyPath, series: int | None) -> Picture:
+    """With a note if the file has other images, and none was named."""
     if series is None and (count := series_count(path)) > 1:
         return picture.noting(f"only the first of the file's {count} images was read")
     return picture
@@ -83,7 +93,7 @@ def series_count(path: AnyPath) -> int:
         with blamed(path):
             return ome_zarr.count(Path(path))
     with opened(path) as file:
-        count = _reader_of(file).count
+        count = reader_of(file).count
         return count(file) if count else 1
 
 
@@ -92,7 +102,7 @@ def default_suffix(path: AnyPath) -> str:
     if ome_zarr.is_store(path):
         return ".ome.zarr"
     with opened(path) as file:
-        output = _reader_of(file).output
+        output = reader_of(file).output
         return output if isinstance(output, str) else ".png" if output(file) else ".tif"
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from picture_files import assert_lazy_as_whole
 
 from ebdeblur import files
 from ebdeblur.files.lazy.arrays import RawArray
@@ -78,3 +79,33 @@ def test_a_file_that_needs_more_than_fetching_is_left_to_the_ordinary_reader(tmp
     np.save(tmp_path / "cut.npy", VALUES)
     (tmp_path / "cut.npy").write_bytes((tmp_path / "cut.npy").read_bytes()[:-9])
     assert read_lazily(tmp_path / "white.tif", 0) is None and read_lazily(tmp_path / "cut.npy", 0) is None
+
+
+@pytest.mark.parametrize("name", ["plain.tif", "packed.ome.tif", "a.npy"])
+def test_an_rgb_stack_is_read_and_written_in_parts(name, tmp_path):
+    colours = np.random.default_rng(0).integers(0, 256, (4, 9, 11, 3), np.uint8)
+    if name == "a.npy":
+        np.save(tmp_path / name, colours)
+    else:
+        tifffile.imwrite(tmp_path / name, colours, compression="zlib" * ("packed" in name) or None)
+    lazy = assert_lazy_as_whole(tmp_path / name)
+    scratch = RawArray.scratch(tmp_path, colours.shape, np.float32, colour=True)
+    for channel in range(3):
+        scratch[:, :, :, channel] = colours[..., 2 - channel]
+    write_stack(tmp_path / f"out.{name}", scratch, lazy, None, "")
+    np.testing.assert_array_equal(files.read_picture(tmp_path / f"out.{name}").pixels, colours[..., ::-1])
+
+
+def test_an_ome_tiff_in_several_files_is_read_in_parts(tmp_path):
+    places = "".join(
+        f'<TiffData FirstT="{t}" IFD="0" PlaneCount="2"><UUID FileName="{t}.ome.tif">urn:uuid:{t}</UUID></TiffData>'
+        for t in range(3)
+    )
+    for t, volume in enumerate(VALUES):
+        xml = (
+            f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:uuid:{t}"><Image ID="Image:0">'
+            '<Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="11" SizeY="9" SizeZ="2" SizeC="1" '
+            f'SizeT="3"><Channel ID="Channel:0:0"/>{places}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(tmp_path / f"{t}.ome.tif", volume, description=xml, metadata=None)
+    np.testing.assert_array_equal(assert_lazy_as_whole(tmp_path / "1.ome.tif").pixels, VALUES)

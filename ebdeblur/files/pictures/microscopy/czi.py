@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any, BinaryIO, NamedTuple
 from xml.etree import ElementTree
 
@@ -12,8 +11,8 @@ import numpy as np
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import require
 from ebdeblur.files.pictures import calibration
-from ebdeblur.files.pictures.microscopy.stack import chosen, stack
-from ebdeblur.files.pictures.picture import Optics, Picture, check_size
+from ebdeblur.files.pictures.microscopy.stack import Place, Scan, chosen
+from ebdeblur.files.pictures.picture import Optics
 
 SIGNATURE = b"ZISRAWFILE"
 _TYPES = {
@@ -63,33 +62,36 @@ def count(file: BinaryIO) -> int:
         return len(images)
 
 
-def read(file: BinaryIO, max_pixels: int, number: int = 0) -> Picture:
+@contextmanager
+def scan(file: BinaryIO, number: int) -> Iterator[Scan]:
     with _open(file) as (document, images):
         tiles = chosen(images, number)
         spans = {axis: [tile.plane.get(axis, 0) for tile in tiles] for axis in "TCZ"}
         ranges = {axis: range(min(span), max(span) + 1) for axis, span in spans.items()}
         left, top = min(tile.left for tile in tiles), min(tile.top for tile in tiles)
         width, height = max(tile.right for tile in tiles) - left, max(tile.bottom for tile in tiles) - top
-        shape = (*map(len, ranges.values()), height, width)
-        check_size(shape, max_pixels)
         dtype, colours = _sample_type({tile.pixel_type for tile in tiles})
-        samples, covered, done = np.zeros((*shape, colours), dtype), np.zeros(shape, bool), set()
+        sizes = {axis: len(span) for axis, span in ranges.items()} | {"Y": height, "X": width, "S": colours}
+        planes: dict[tuple[int, ...], list[_Tile]] = {}
         for tile in tiles:
             index = tuple(tile.plane.get(axis, 0) - span.start for axis, span in ranges.items())
-            covered[index][tile.top - top : tile.bottom - top, tile.left - left : tile.right - left] = True
-            if index not in done:
-                done.add(index)
-                plane = document.read((left, top, width, height), tile.plane, tile.plane.get("S"))
-                samples[index] = plane[..., ::-1]  # stored as BGR
+            planes.setdefault(index, []).append(tile)
+
+        def fetch(place: Place) -> np.ndarray:
+            if not (found := planes.get(tuple(place.values()))):
+                return np.zeros((height, width, colours), dtype)
+            plane = found[0].plane
+            return document.read((left, top, width, height), plane, plane.get("S"))[..., ::-1]  # from BGR
+
+        def coverage(place: Place) -> np.ndarray:
+            covered = np.zeros((height, width), bool)
+            for tile in planes.get(tuple(place.values()), ()):
+                covered[tile.top - top : tile.bottom - top, tile.left - left : tile.right - left] = True
+            return covered
+
         facts = described(document.raw_metadata, ranges["C"])
-    lossy = any(tile.compression == _JPEG_XR for tile in tiles)
-    picture = stack(samples, "TCZYXS", "czi", lossy=lossy, **facts)
-    if covered.all():
-        return picture
-    colour = "S" in picture.axes
-    weight = covered.reshape(picture.pixels.shape[: picture.pixels.ndim - colour] + (1,) * colour)
-    picture = replace(picture, weight=np.broadcast_to(weight, picture.pixels.shape))
-    return picture.noting("the pixels that no tile covers were left out")
+        facts["lossy"] = any(tile.compression == _JPEG_XR for tile in tiles)
+        yield Scan("czi", sizes, dtype, fetch, facts, coverage)
 
 
 def _sample_type(names: set[str]) -> tuple[np.dtype, int]:
@@ -99,7 +101,7 @@ def _sample_type(names: set[str]) -> tuple[np.dtype, int]:
 
 
 def described(xml: str, indices: range) -> dict[str, Any]:
-    """The keywords of `stack` for these channels."""
+    """The facts of a Scan of these channels."""
     root = ElementTree.fromstring(xml or "<ImageDocument/>")
     empty = ElementTree.Element("none")
     image = next(root.iterfind("Metadata/Information/Image"), empty)

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.access import captured_log, require, silenced
+from ebdeblur.files.access import hushed, require
 from ebdeblur.files.pictures import calibration
-from ebdeblur.files.pictures.microscopy.stack import chosen, stack
-from ebdeblur.files.pictures.picture import MOST_PLANES, Optics, Picture, check_size
+from ebdeblur.files.pictures.microscopy.stack import Place, Scan, chosen
+from ebdeblur.files.pictures.picture import MOST_PLANES, Optics
 
 _SPECTRAL = ("C", "Λ", "λ")  # detectors, and sweeps of the excitation and the emission: all become channels
 _KEPT = ("T", *_SPECTRAL, "Z", "Y", "X", "S")
@@ -28,7 +29,7 @@ def has_signature(head: bytes) -> bool:
 def _open(file: BinaryIO) -> Iterator[list[tuple[Any, dict[str, int]]]]:
     """Each image: a series that has planes, and a place on its other axes."""
     library = require("liffile", "LIF (on Python 3.11 or later)", "microscopy")
-    with silenced(), captured_log("liffile"), library.LifFile(file) as document:
+    with library.LifFile(file) as document:
         images = []
         for series in document.images:
             others = {axis: size for axis, size in series.sizes.items() if axis not in _KEPT}
@@ -42,30 +43,43 @@ def _open(file: BinaryIO) -> Iterator[list[tuple[Any, dict[str, int]]]]:
 
 
 def count(file: BinaryIO) -> int:
-    with _open(file) as images:
+    with hushed(), _open(file) as images:
         return len(images)
 
 
-def read(file: BinaryIO, max_pixels: int, number: int = 0) -> Picture:
+@contextmanager
+def scan(file: BinaryIO, number: int) -> Iterator[Scan]:
     with _open(file) as images:
-        series, place = chosen(images, number)
-        sizes = {axis: size for axis, size in series.sizes.items() if axis not in place}
-        check_size([size for axis, size in sizes.items() if axis != "S"], max_pixels)
-        samples = series.frames(**place).asarray() if place else series.asarray()
-        samples = np.reshape(samples, tuple(sizes.values()))
+        series, tile = chosen(images, number)
+        stored = {axis: size for axis, size in series.sizes.items() if axis not in tile}
+        rows = "Y" if "Y" in stored else "Z"  # an xz section is restored as a plane
+        spectral = [stored.get(axis, 1) for axis in _SPECTRAL]
+        sizes = {
+            "T": stored.get("T", 1),
+            "C": math.prod(spectral),
+            "Z": stored.get("Z", 1) if rows == "Y" else 1,
+        }
+        sizes |= {"Y": stored[rows], "X": stored["X"], "S": stored.get("S", 1)}
+        # The library's frames are the two innermost axes, which in some scans are not those of a plane.
+        inner = [axis for axis in stored if axis in (rows, "X", "S", *series.frames.frame_sizes)]
+
+        @lru_cache(1)
+        def frames(**outer: int) -> np.ndarray:
+            return np.reshape(series.frames(**tile, **outer).asarray(), [stored[axis] for axis in inner])
+
+        def fetch(place: Place) -> np.ndarray:
+            channel = dict(zip(_SPECTRAL, map(int, np.unravel_index(place["C"], spectral)), strict=True))
+            at: dict[str, Any] = {**place, **channel, **dict.fromkeys((rows, "X", "S"), slice(None))}
+            found = frames(**{axis: at[axis] for axis in stored if axis not in inner})
+            plane = found[tuple(at[axis] for axis in inner)]
+            return plane if inner.index(rows) < inner.index("X") else plane.swapaxes(0, 1)
+
         sweeps = {axis: series.coords[axis] * 1e9 for axis in _SPECTRAL[1:] if axis in series.coords}
-        facts = described(series.xml_element, sizes, sweeps)
-    axes = list(sizes)
-    if "Y" not in axes:  # an xz section is restored as a plane
-        axes[axes.index("Z")] = "Y"
-    full = samples.transpose([axes.index(axis) for axis in _KEPT if axis in axes])
-    sides = dict(zip(axes, sizes.values(), strict=True))
-    shape = [sides.get("T", 1), -1, *(sides.get(axis, 1) for axis in "ZYXS")]
-    return stack(full.reshape(shape), "TCZYXS", "lif", **facts)
+        yield Scan("lif", sizes, series.dtype, fetch, described(series.xml_element, stored, sweeps))
 
 
 def described(element: ElementTree.Element, sizes: dict[str, int], sweeps: dict[str, Any]) -> dict[str, Any]:
-    """The keywords of `stack`. `sweeps` has the wavelengths in nm along λ and Λ."""
+    """The facts of a Scan. `sweeps` has the wavelengths in nm along λ and Λ."""
     image = next(element.iterfind("Data/Image"), element)
     steps = {}
     for axis, code in _DIMENSIONS.items():

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ebdeblur.files.access import require, silenced
+from ebdeblur.files.access import hushed, require
 from ebdeblur.files.pictures import calibration
-from ebdeblur.files.pictures.microscopy.stack import chosen, stack
-from ebdeblur.files.pictures.picture import Optics, Picture, check_size
+from ebdeblur.files.pictures.microscopy.stack import Place, Scan, chosen
+from ebdeblur.files.pictures.picture import Optics
 
 SIGNATURE = b"\xda\xce\xbe\x0a"
 
@@ -18,7 +19,7 @@ SIGNATURE = b"\xda\xce\xbe\x0a"
 @contextmanager
 def _open(file: BinaryIO) -> Iterator[Any]:
     library = require("nd2", "ND2", "microscopy")
-    with silenced(), open(file.name, "rb") as own, library.ND2File(own) as document:  # it closes the handle
+    with open(file.name, "rb") as own, library.ND2File(own) as document:  # it closes the handle
         yield document
 
 
@@ -27,31 +28,31 @@ def _positions(sizes: dict[str, int]) -> dict[str, int]:
 
 
 def count(file: BinaryIO) -> int:
-    with _open(file) as document:
+    with hushed(), _open(file) as document:
         return math.prod(_positions(document.sizes).values())
 
 
-def read(file: BinaryIO, max_pixels: int, number: int = 0) -> Picture:
+@contextmanager
+def scan(file: BinaryIO, number: int) -> Iterator[Scan]:
     with _open(file) as document:
         positions = _positions(document.sizes)
         sizes = {axis: size for axis, size in document.sizes.items() if axis not in positions}
-        check_size([size for axis, size in sizes.items() if axis != "S"], max_pixels)
         chosen(range(math.prod(positions.values())), number)
-        place = dict(zip(positions, np.unravel_index(number, tuple(positions.values())), strict=False))
+        position = dict(zip(positions, np.unravel_index(number, tuple(positions.values())), strict=False))
         loops = {axis: size for axis, size in document.sizes.items() if axis not in "CYXS"}
-        frames = np.arange(math.prod(loops.values())).reshape(tuple(loops.values()))
-        frames = np.asarray(frames[tuple(place.get(axis, slice(None)) for axis in loops)])
-        samples = np.empty(tuple(sizes.values()), document.dtype)
-        for index, frame in np.ndenumerate(frames):
-            samples[index] = document.read_frame(frame).reshape(samples.shape[frames.ndim :])
-        facts = described(document)
-    return stack(
-        samples[..., ::-1] if "S" in sizes else samples, "".join(sizes), "nd2", **facts
-    )  # stored as BGR
+        frame = lru_cache(1)(document.read_frame)  # it holds all the channels
+
+        def fetch(place: Place) -> np.ndarray:
+            at = [(place | position)[axis] for axis in loops]
+            channels = frame(int(np.ravel_multi_index(at, tuple(loops.values()))) if at else 0)
+            planes = channels.reshape(sizes.get("C", 1), sizes["Y"], sizes["X"], -1)
+            return planes[place.get("C", 0), ..., ::-1].copy()  # from BGR, and out of the file's map
+
+        yield Scan("nd2", sizes, document.dtype, fetch, described(document))
 
 
 def described(document: Any) -> dict[str, Any]:
-    """The keywords of `stack`. The library gives 1 µm for an axis that is not calibrated."""
+    """The facts of a Scan. The library gives 1 µm for an axis that is not calibrated."""
     channels = document.metadata.channels or []
     steps: list[float | None] = [None] * 3
     if channels:

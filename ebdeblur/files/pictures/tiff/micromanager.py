@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.pictures.picture import MOST_PLANES, check_size
+from ebdeblur.files.pictures.picture import MOST_PLANES
 
 _INDEX_MARK = (54773648).to_bytes(4, "little")
 _POSITION = 3  # the column of the index map
 
 
 class Position(NamedTuple):
-    samples: np.ndarray
+    pages: np.ndarray  # the number of each plane's in the series; −1 if it was never recorded
     axes: str
     number: int  # in the whole acquisition, and so among the images of its OME-XML
-    recorded: np.ndarray  # for each plane
 
 
 def is_stack(head: bytes) -> bool:
@@ -48,7 +47,7 @@ def acquisition(path: Path) -> list[Path]:
     return sorted(path.parent.glob(f"{glob.escape(prefix)}{mark}*.tif")) if mark else []
 
 
-def read_position(tiff: Any, series: Any, which: int, max_pixels: int) -> Position:
+def find_position(tiff: Any, series: Any, which: int) -> Position:
     plane = series.keyframe
     rank = len(series.shape) - len(plane.shape)
     axes, slots = series.axes[:rank], np.arange(len(series.pages)).reshape(series.shape[:rank])
@@ -63,12 +62,6 @@ def read_position(tiff: Any, series: Any, which: int, max_pixels: int) -> Positi
         others = tuple(axis for axis in range(len(axes)) if axes[axis] != "T")
         reached = range(np.flatnonzero(recorded.any(axis=others))[-1] + 1)
         slots, recorded = (array.take(reached, axes.index("T")) for array in (slots, recorded))
-    check_size((slots.size, plane.imagelength, plane.imagewidth), max_pixels)
-    wanted = [int(slot) for slot in np.ravel(slots)[np.ravel(recorded)]]
-    if not all(pages[slot].dataoffsets[0] for slot in wanted):
+    if not all(pages[slot].dataoffsets[0] for slot in np.ravel(slots)[np.ravel(recorded)]):
         raise InputError("is truncated: its index lists planes past its end")
-    samples = np.zeros((slots.size, *plane.shape), plane.dtype)
-    samples[np.ravel(recorded)] = tiff.asarray(key=wanted, series=series, maxworkers=1).reshape(
-        -1, *plane.shape
-    )
-    return Position(samples.reshape(*slots.shape, *plane.shape), axes + plane.axes, here[which], recorded)
+    return Position(np.where(recorded, slots, -1), axes + plane.axes, here[which])

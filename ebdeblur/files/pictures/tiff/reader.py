@@ -5,6 +5,7 @@ import string
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -86,10 +87,28 @@ def identity(file: BinaryIO) -> tuple | None:
         return tuple(sorted(names)) if len(names) > 1 else None
 
 
+def _decode(max_pixels: int, series: Any, pages: np.ndarray | None) -> np.ndarray:
+    """All of the series, or these of its pages, with zeros for −1."""
+    if pages is None:
+        sides = zip(series.shape, series.axes, strict=True)
+        check_size([n for n, axis in sides if axis != "S" or n > 4], max_pixels)
+        return series.asarray(maxworkers=1)
+    plane, numbers = series.keyframe, pages.ravel()
+    check_size((len(numbers), plane.imagelength, plane.imagewidth), max_pixels)
+    samples = np.zeros((len(numbers), *plane.shape), plane.dtype)
+    found = series.parent.asarray(key=numbers[numbers >= 0].tolist(), series=series, maxworkers=1)
+    samples[numbers >= 0] = found.reshape(-1, *plane.shape)
+    return samples.reshape(*pages.shape, *plane.shape)
+
+
 def read(
-    file: BinaryIO, max_pixels: int, position: int = 0, decode: Callable[[Any], np.ndarray] | None = None
+    file: BinaryIO,
+    max_pixels: int,
+    position: int = 0,
+    decode: Callable[[Any, np.ndarray | None], np.ndarray] | None = None,
 ) -> Picture:
-    """`decode` stands in for the reading of the series' pixels."""
+    """`decode` stands in for `_decode`, and for its limit."""
+    decode = decode or partial(_decode, max_pixels)
     with _open(file) as (tiff, complaints):
         images = [series for series in tiff.series if not series.keyframe.is_mask]
         if not images:
@@ -100,7 +119,7 @@ def read(
             raise InputError(
                 "starts with a preview, as a raw file of no known camera; develop it to a 16-bit TIFF first"
             )
-        _check_sizes(series, max_pixels)
+        _check_tiles(page)
         own_page = page if page.parent is tiff else tiff.pages.first
         tags = read_tags(file, own_page.offset)
         if page.photometric not in (*meaning.GREY, meaning.RGB) and not (
@@ -108,9 +127,10 @@ def read(
         ):
             return _read_converted(file, series, tags, max_pixels)
         if series.kind == "mmstack":
-            samples, axes, number, recorded = micromanager.read_position(tiff, series, position, max_pixels)
+            pages, axes, number = micromanager.find_position(tiff, series, position)
+            samples, recorded = decode(series, pages), np.asarray(pages >= 0)
         else:
-            samples, axes = decode(series) if decode else series.asarray(maxworkers=1), _axes(series)
+            samples, axes = decode(series, None), _axes(series)
         _check_complete(complaints)
         source = _source(tiff, series, tags)
         if series.kind in ("ome", "mmstack") and tiff.is_ome:
@@ -136,11 +156,7 @@ def read(
     return turned
 
 
-def _check_sizes(series: Any, max_pixels: int) -> None:
-    page = series.keyframe
-    sides = page.shape if series.kind == "mmstack" else series.shape  # of that, one position is read
-    axes = page.axes if series.kind == "mmstack" else series.axes
-    check_size([n for n, axis in zip(sides, axes, strict=True) if axis != "S" or n > 4], max_pixels)
+def _check_tiles(page: Any) -> None:
     tile = math.prod((page.tilewidth, page.tilelength, page.tiledepth))
     if tile > max(_LARGEST_PADDED_TILE, 4 * page.size):
         raise InputError(f"is damaged: it claims tiles of {tile:,} pixels, far more than it has")

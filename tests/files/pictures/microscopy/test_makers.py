@@ -13,7 +13,8 @@ import pytest
 import tifffile
 from command_line import KNOWN, blurred, in_empty_folder, report, run  # noqa: F401
 from numpy.testing import assert_array_equal
-from picture_files import noise
+from picture_files import assert_lazy_as_whole, noise
+from stacks import CAMERA, CONFOCAL, VOXEL, cells
 
 from ebdeblur import InputError
 from ebdeblur.files import read_picture, series_count, write_picture
@@ -56,6 +57,28 @@ def test_czi_tiles_are_joined_as_rgb_and_their_gaps_are_no_data(tmp_path):
     )
     assert_array_equal(picture.pixels[4:, 5:], tile[..., ::-1])
     assert_array_equal(picture.weight[..., 0], np.kron(np.eye(2), np.ones((4, 5))))
+
+
+@pytest.mark.parametrize("colours", [(), (3,)])
+def test_a_czi_stack_with_gaps_is_read_in_parts(tmp_path, colours):
+    stored = noise((3, 8, 9, *colours))
+    tiles = [(stored[z], {"plane": {"Z": z}, "location": (9 * (z % 2), 0)}) for z in range(3)]
+    assert np.asarray(assert_lazy_as_whole(write_czi(tmp_path / "a.czi", tiles)).weight).mean() == 0.5
+
+
+def test_a_czi_volume_beyond_the_memory_gives_the_same_voxels():
+    stack = cells((10, 24, 24))[0].astype(np.uint16)
+    tiles = [(plane[: 24 - 8 * (z == 3)].copy(), {"plane": {"Z": z}}) for z, plane in enumerate(stack)]
+    write_czi("a.czi", tiles, scale_z=VOXEL[0] / 1e6, scale_y=VOXEL[1] / 1e6, scale_x=VOXEL[2] / 1e6)
+    line = f"restore a.czi --blur {CONFOCAL},spherical=0 --noise {CAMERA} --prior hessian:theta=0.004"
+    run(f"{line} --solver-iterations 8 -o held.ome.tif")
+    assert (
+        "cannot be read in parts"
+        not in run(f"{line} --solver-iterations 8 -o lazy.ome.tif --memory 200K").err
+    )
+    held, lazy = (read_picture(f"{name}.ome.tif") for name in ("held", "lazy"))
+    assert np.abs(held.pixels - lazy.pixels.astype(float)).mean() < 0.5 and not lazy.pixels[3, 16:].any()
+    assert (lazy.axes, lazy.voxel) == (held.axes, held.voxel)
 
 
 def test_each_scene_gets_an_output_of_its_own():
@@ -184,6 +207,8 @@ def test_real_samples_are_read_and_written_whole(tmp_path):
     for path in paths:
         for series in range(series_count(path)):
             picture = read_picture(path, series=series)
+            if picture.axes.index("Y"):
+                assert_lazy_as_whole(path, series)
             assert picture.pixel_size and picture.optics[0].na and picture.pixels.std() > 0
             assert write_picture(tmp_path / "a.ome.tif", picture.pixels, picture) == []
             again = read_picture(tmp_path / "a.ome.tif")

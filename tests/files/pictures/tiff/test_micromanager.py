@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from command_line import in_empty_folder, refused  # noqa: F401
 from numpy.testing import assert_array_equal
-from picture_files import copy_through, noise
+from picture_files import assert_lazy_as_whole, copy_through, noise
 
 from ebdeblur import InputError
 from ebdeblur.files import read_picture, series_count
@@ -104,3 +104,9 @@ def test_a_stack_cut_short_is_still_an_error(tmp_path):
     source.write_bytes(source.read_bytes()[:-700])
     with pytest.raises(InputError, match="truncated"):
         read_picture(source)
+
+
+def test_a_position_that_spans_files_and_lacks_a_plane_is_read_in_parts(tmp_path):
+    source = write_stack(tmp_path / "a_MMStack.ome.tif", EVERY[:8])
+    write_stack(tmp_path / "a_MMStack_1.ome.tif", EVERY[8:-1])
+    assert not assert_lazy_as_whole(source, 1).weight[2, 1].any()
