@@ -27,23 +27,6 @@ _USUAL_TAPER = (
     1.0  # a real objective passes less at the edge of its pupil; a stack tells only whether it does
 )
 _DOUBT = 1.0  # of the misfit that the model's other errors leave, which a small kernel can partly hide
-_LATE = 0.75  # of a run: what it gains after this, a longer one may gain again
-
-
-@dataclass(frozen=True)
-class _Score:
-    late: np.ndarray  # the surprise at each held-out voxel
-    fall: float  # of its mean, late in the run
-
-    @property
-    def hoped(self) -> np.ndarray:
-        """What a longer run may come to."""
-        return self.late - self.fall
-
-    @property
-    def excess(self) -> float:
-        """Over what noise alone leaves."""
-        return max(float(self.hoped.mean()) - EXPECTED_MISFIT, 0.0)
 
 
 class _Trials:
@@ -54,18 +37,16 @@ class _Trials:
         self._descent = Descent(split.fitted, model, task.each)
         self._model = model.at({"prior.theta": _WEIGHT * self._descent.noise_weight})
         self._steps = math.ceil(_RUN * usual_steps(model.blur.kernel()))
-        self._scores: dict[tuple[tuple[str, float], ...], _Score] = {}
+        self._scores: dict[tuple[tuple[str, float], ...], np.ndarray] = {}
 
-    def __call__(self, blur: Microscope) -> _Score:
+    def __call__(self, blur: Microscope) -> np.ndarray:
+        """The surprise at each held-out voxel."""
         key = tuple(blur.values.items())
         if key not in self._scores:
             self._descent.restart(blur.kernel())
-            early, scores = math.ceil(_LATE * self._steps), []
-            for count in (early, self._steps - early):
-                for _ in self._descent.steps(self._model, count):
-                    self._task.tick()
-                scores.append(surprise(self._descent, self._split)[0])
-            self._scores[key] = _Score(scores[1], max(float(np.mean(scores[0] - scores[1])), 0.0))
+            for _ in self._descent.steps(self._model, self._steps):
+                self._task.tick()
+            self._scores[key] = surprise(self._descent, self._split)[0]
         return self._scores[key]
 
 
@@ -81,18 +62,19 @@ def fit_optics(task: Task, camera: Model, may_shrink: bool) -> Microscope:
     small = replace(blur, options={**blur.options, **halved}) if may_shrink else blur
     trials = _Trials(task, split, replace(camera, blur=small))
     if blur.free:
-        found = _aberration(small, lambda each: trials(each).late, task)
+        found = _aberration(small, trials, task)
         blur, small = (each.settle(NAME, **found) for each in (blur, small))
     if type(blur) is WideField and blur.source.get("taper") == "default":
         tapered = small.at(taper=_USUAL_TAPER)
-        if _beats(trials(tapered).late, trials(small).late):
+        if _beats(trials(tapered), trials(small)):
             source = {**blur.source, "taper": NAME}
             blur, small = (replace(each.at(taper=_USUAL_TAPER), source=source) for each in (blur, small))
     if not may_shrink:
         return blur
     # Far from the focus, stops and a sample's own absorption can leave less haze than the model has.
     near, whole = trials(small), _Trials(task, split, replace(camera, blur=blur))(blur)
-    return small if _beats(near.late + _DOUBT * near.excess, whole.hoped) else blur
+    excess = max(float(near.mean()) - EXPECTED_MISFIT, 0.0)
+    return small if _beats(near + _DOUBT * excess, whole) else blur
 
 
 def _aberration(blur: Microscope, trial: Callable[[Microscope], np.ndarray], task: Task) -> dict[str, float]:
