@@ -8,10 +8,11 @@ import numpy as np
 import scipy.fft
 
 from ebdeblur.heartbeat import beat
+from ebdeblur.numerics.fft.planes import irfft2, rfft2
 
 Shape = tuple[int, ...]
 
-# SciPy allocates the output of every transform. Once glibc has freed a block this large, it recycles smaller
+# Every transform allocates its output. Once glibc has freed a block this large, it recycles smaller
 # ones instead of mapping fresh pages each time, which saves a tenth of a run. The block is never touched.
 np.empty(30 << 20, np.uint8)
 
@@ -42,10 +43,14 @@ class Grid:
 
     def forward(self, field: np.ndarray) -> np.ndarray:
         beat()  # every long loop passes here
+        if self.rank == 2:
+            return rfft2(field, self.shape, self.size**-0.5)
         return scipy.fft.rfftn(field, axes=self._axes, norm="ortho")
 
     def inverse(self, spectrum: np.ndarray, destroy: bool = False) -> np.ndarray:
         """With `destroy`, the spectrum serves as scratch space, which saves a copy of it."""
+        if self.rank == 2:
+            return irfft2(spectrum, self.shape, self.size**-0.5, destroy)
         for axis in self._axes[:-1]:
             spectrum, destroy = scipy.fft.ifft(spectrum, axis=axis, norm="ortho", overwrite_x=destroy), True
         return scipy.fft.irfft(spectrum, self.shape[-1], norm="ortho")

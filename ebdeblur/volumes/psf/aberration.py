@@ -6,7 +6,7 @@ negative light on one side of every bright spot.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
