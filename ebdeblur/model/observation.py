@@ -57,7 +57,7 @@ class Observation:
 
     @classmethod
     def of(cls, patch: Patch, kernel_shape: Shape) -> "Observation":
-        frame, margin = patch.values.shape, tuple(n - 1 + _LEEWAY for n in kernel_shape)
+        frame, margin = patch.values.shape, tuple(map(rim_for, kernel_shape))
         grid = Grid(frame, patch.spacing) if patch.periodic else Grid.around(frame, margin, patch.spacing)
         weight, clipped = np.zeros(grid.shape, np.float32), np.zeros(grid.shape, bool)
         weight[corner(frame)] = 1 if patch.weight is None else patch.weight
@@ -111,6 +111,10 @@ class Observation:
             field -= bridge_rim(smooth_fill(self.crop(draw), ~self.crop(unknown)), self.grid.shape)
         krige(field, unknown, self.frame, self.grid, precision)
         return field if draw is None else field + draw
+
+
+def rim_for(kernel_side: int) -> int:
+    return kernel_side - 1 + _LEEWAY
 
 
 def is_graded(weight: np.ndarray | None) -> bool:

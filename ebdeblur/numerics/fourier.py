@@ -37,9 +37,7 @@ class Grid:
     @classmethod
     def around(cls, frame: Shape, margin: Shape, spacing: Sequence[float] | None = None) -> "Grid":
         """The smallest fast grid that holds the frame, in its first corner, and this much rim."""
-        return cls(
-            [scipy.fft.next_fast_len(n + m, real=True) for n, m in zip(frame, margin, strict=True)], spacing
-        )
+        return cls([fast_length(n + m) for n, m in zip(frame, margin, strict=True)], spacing)
 
     def forward(self, field: np.ndarray) -> np.ndarray:
         beat()  # every long loop passes here
@@ -104,6 +102,10 @@ class Grid:
             (axis, (np.arange(n) - n // 2) % self.shape[axis])
             for axis, n in zip(self._axes, shape, strict=True)
         ]
+
+
+def fast_length(least: int) -> int:
+    return int(scipy.fft.next_fast_len(least, real=True))
 
 
 def corner(shape: Shape) -> tuple[slice, ...]:

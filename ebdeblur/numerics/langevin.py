@@ -4,17 +4,19 @@ The chain is stored whitened, ξ = (X − m)·√Q, with Q = W|H|² + C and m = 
 H the transfer function, C the precision of the prior's Gaussian approximation, and T the data. W and C come as
 a number times an array, so that a new σ or θ costs nothing.
 
-Noise is a hash of a key and the element's index: it vectorises, and a step can draw the previous step's noise
-again instead of storing it. Each draw is a sum of four uniform bytes with unit variance; a Langevin scheme
-needs only the moments, and the inverse FFT makes the pixels Gaussian.
+Noise is read from a table, in runs that start where a hash of a key and the index says. So it costs next to nothing,
+and a step can draw the previous step's noise again instead of storing it. The table's spectrum is exactly flat, so
+the draws have mean 0, variance 1 and no correlation, and a Langevin scheme needs only those moments.
 """
 
+from functools import cache
+
 import numpy as np
-from numpy import complex64, float32, int32, uint32
+from numpy import complex64, float32, uint32, uint64
 
 from ebdeblur.numerics.jit import inline, kernel, rowwise
 
-_PER_BYTE_SUM = float32(1 / np.sqrt((256**2 - 1) / 3))
+_TABLE, _RUN = 1 << 16, 512  # the table stays in the cache
 _HALF_ROOT = float32(np.sqrt(0.5))
 
 
@@ -22,16 +24,21 @@ def new_key(random: np.random.Generator) -> int:
     return int(random.integers(2**32))
 
 
+@cache
+def _normals() -> np.ndarray:
+    """Waves of one height and random phases, which add up to Gaussian values; and the first run once more."""
+    spectrum = np.exp(2j * np.pi * np.random.default_rng(0).random(_TABLE // 2 + 1))
+    spectrum[0], spectrum[-1] = 0, 1
+    return np.resize(np.fft.irfft(spectrum, norm="ortho").astype(float32), _TABLE + _RUN)
+
+
 @inline
-def _normal(key: int, index: int) -> float32:
+def _start(key: int, index: int) -> uint64:
     # The multipliers are those of MurmurHash3's finaliser.
     bits = uint32(uint32(uint32(index) * uint32(0x9E3779B1)) + uint32(key))
     bits = uint32(uint32(bits ^ uint32(bits >> uint32(16))) * uint32(0x85EBCA6B))
     bits = uint32(uint32(bits ^ uint32(bits >> uint32(13))) * uint32(0xC2B2AE35))
-    bits = uint32(bits ^ uint32(bits >> uint32(16)))
-    pairs = uint32(uint32(bits & uint32(0x00FF00FF)) + uint32(uint32(bits >> uint32(8)) & uint32(0x00FF00FF)))
-    total = int32(uint32(pairs & uint32(0xFFFF)) + uint32(pairs >> uint32(16)))
-    return (float32(total) - float32(510)) * _PER_BYTE_SUM
+    return uint64(bits) >> uint64(16)
 
 
 @inline
@@ -67,20 +74,21 @@ def add_white(
     """Add amplitude·(Zₙ + Zₙ₊₁), and make the self-mirrored columns Hermitian, which takes half of their noise."""
     lines = spectrum.reshape(-1, len(multiplicity))
     amplitudes = np.where(multiplicity > 1, _HALF_ROOT, 1).repeat(2).astype(float32) * float32(amplitude)
-    _add_noise(lines.view(float32), amplitudes, old_key, key)
+    _add_noise(lines.view(float32), amplitudes, old_key, key, _normals())
     for j in {0, len(multiplicity) - 1}:
         if multiplicity[j] == 1:
             lines[:, j] = (lines[:, j] + lines[mirror, j].conj()) / 2
 
 
 @kernel
-def _add_noise(values: np.ndarray, amplitudes: np.ndarray, old_key: int, key: int) -> None:
-    """`values` holds real and imaginary parts in turn."""
+def _add_noise(values: np.ndarray, amplitudes: np.ndarray, old_key: int, key: int, table: np.ndarray) -> None:
     rows, columns = values.shape
     for i in range(rows):
-        row = values[i]
-        for j in range(columns):
-            row[j] += amplitudes[j] * (_normal(old_key, i * columns + j) + _normal(key, i * columns + j))
+        for first in range(0, columns, _RUN):
+            old, new = _start(old_key, i * columns + first), _start(key, i * columns + first)
+            for j in range(_RUN if first + _RUN < columns else columns - first):
+                at, step = uint64(first + j), uint64(j)
+                values[i, at] += amplitudes[at] * (table[old + step] + table[new + step])
 
 
 @rowwise
@@ -162,9 +170,7 @@ def drift(
     return misfit
 
 
-@kernel
 def drift_and_diffuse(values: np.ndarray, force: np.ndarray, step: float, old_key: int, key: int) -> None:
     """The same step without a preconditioner, on flat real arrays."""
-    h, amplitude = float32(step), float32(np.sqrt(step / 2))
-    for j in range(values.size):
-        values[j] += amplitude * (_normal(old_key, j) + _normal(key, j)) - h * force[j]
+    values -= float32(step) * force
+    _add_noise(values[None], np.full(values.size, np.sqrt(step / 2), float32), old_key, key, _normals())

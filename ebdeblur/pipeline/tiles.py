@@ -23,7 +23,7 @@ from ebdeblur.solve.minimise import Solver
 from ebdeblur.solve.refine import refine
 
 # `Solver.leeway` at which a photograph's error has settled to about 0.01 dB.
-_BRIGHTNESS_LEEWAY, _COLOUR_LEEWAY = 1.5, 2.5
+_BRIGHTNESS_LEEWAY, _COLOUR_LEEWAY = 2.0, 4.0
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,13 @@ import numpy as np
 
 from ebdeblur.model.blurs import Blur
 from ebdeblur.model.model import Model
-from ebdeblur.numerics.fourier import Grid
+from ebdeblur.model.observation import rim_for
+from ebdeblur.numerics.fourier import Grid, fast_length
 from ebdeblur.scene.group import Group, Region
 
 _UNTILED_PIXELS = 1100**2
 _TILE_SIDE = 640  # its arrays stay in the cache
+_SIDE_SHARES = (0.8, 0.85, 0.9, 0.95, 1.0)  # of that, which are tried
 _OVERLAP = 24  # beyond the kernel's width: how far the prior carries the influence of an edge
 _FAR_SHARE = 0.005  # of an inverse filter's energy; from 0.01 on, a guessed rim can cost a small core 0.05 dB
 _LEAST_CORE = 4  # overlaps, so that most of the work is kept
@@ -71,25 +73,21 @@ def rim_reaches_core(model: Model, level: float) -> bool:
     return bool(near.sum() < (1 - _FAR_SHARE) * energy.sum())
 
 
-def _affordable(length: int, overlap: int, cells: int) -> int:
-    """The most tiles along an axis: one for each cell if they fit, and more only while overlaps are a small part."""
-    return min(length // overlap, max(cells, length // (_AMPLE_CORE * overlap)))
-
-
 def tiling(group: Group, blur: Blur, side: int | None) -> list[Tile]:
     """It depends on the picture and the model alone, so the pixels do not depend on the number of threads."""
     overlap = blur.size() + _OVERLAP
-    if side is None:
-        small = math.prod(group.frame) <= _UNTILED_PIXELS
-        side = max(group.frame) if small else max(_TILE_SIDE, _LEAST_CORE * overlap)
-    counts = [
-        max(math.ceil(length / side), min(_TILES_PER_CELL * cells - 1, _affordable(length, overlap, cells)))
+    large = side is None and math.prod(group.frame) > _UNTILED_PIXELS
+    side = side or (max(_TILE_SIDE, _LEAST_CORE * overlap) if large else max(group.frame))
+    cuts = [
+        _thrifty_edges(length, side, overlap, rim_for(blur.size()))
+        if large and cells == 1 and not group.periodic
+        else _even_edges(length, side, overlap, cells)
         for length, cells in zip(group.frame, blur.cells, strict=True)
     ]
+    wraps = group.periodic and max(map(len, cuts)) > 2
     spans = []
-    for length, count, cells in zip(group.frame, counts, blur.cells, strict=True):
-        edges = np.linspace(0, length, count + 1).round().astype(int).tolist()
-        low, high = (-math.inf, math.inf) if group.periodic and max(counts) > 1 else (0, length)
+    for length, edges, cells in zip(group.frame, cuts, blur.cells, strict=True):
+        low, high = (-math.inf, math.inf) if wraps else (0, length)
         starts = [max(edge - _FADE * (cells > 1), 0) for edge in edges]
         spans.append(
             [
@@ -105,3 +103,31 @@ def tiling(group: Group, blur: Blur, side: int | None) -> list[Tile]:
         Tile(plane, *zip(rows, columns, strict=True))
         for plane, rows, columns in itertools.product(group.planes, *spans)
     ]
+
+
+def _even_edges(length: int, side: int, overlap: int, cells: int) -> list[int]:
+    """Of cores no longer than `side`. There is one for each cell if they fit, and more while overlaps are small."""
+    affordable = min(length // overlap, max(cells, length // (_AMPLE_CORE * overlap)))
+    count = max(math.ceil(length / side), min(_TILES_PER_CELL * cells - 1, affordable))
+    return np.linspace(0, length, count + 1).round().astype(int).tolist()
+
+
+def _thrifty_edges(length: int, side: int, overlap: int, rim: int) -> list[int]:
+    """Of cores of about this side that fill a fast grid, but for the two at the ends, which are dearer to solve."""
+
+    def edges(grid: int) -> list[int]:
+        core = grid - rim - 2 * overlap
+        inner = max(math.ceil((length - 2 * overlap) / core) - 2, 0)
+        first = (length - inner * core) // 2
+        return [0, *range(first, first + inner * core + 1, core), length]
+
+    def work(edges: list[int]) -> int:
+        regions = (
+            min(stop + overlap, length) - max(start - overlap, 0) for start, stop in itertools.pairwise(edges)
+        )
+        return sum(fast_length(region + rim) for region in regions)
+
+    if length <= side:
+        return [0, length]
+    grids = {fast_length(round(share * side) + 2 * overlap + rim) for share in _SIDE_SHARES}
+    return min(map(edges, sorted(grids)), key=work)

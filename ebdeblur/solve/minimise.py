@@ -32,9 +32,8 @@ class Solver:
     linearised: bool
     iterations: int
     tolerance: float
-    leeway: float = (
-        1.0  # times the tolerance, for the prior's residual alone: the data's shows an unsettled rim
-    )
+    # Times the tolerance, for the prior's residual alone: the data's shows an unsettled rim. Over 1 it is hasty.
+    leeway: float = 1.0
     fixed_rim: bool = False  # half the transforms, for a result that is less exact near the frame's edges
 
     @staticmethod
@@ -80,7 +79,7 @@ def minimise(
     wiener = np.conj(transfer) / (gain + np.float32(factor) * shape * noise)
     spectrum = wiener * data.target
     x = grid.inverse(spectrum)
-    splits = [model.prior.split(grid)]
+    splits = [model.prior.hasty_split(grid) if solver.leeway > 1 else model.prior.split(grid)]
     if model.floored:
         splits.append(FloorSplit(x, grid.half_shape, model.floor, float(np.median(splits[0].curvature)) / 4))
 

@@ -89,6 +89,10 @@ class Prior(Component):
         """For the solvers."""
         raise NotImplementedError
 
+    def hasty_split(self, grid: Grid) -> Split:
+        """For a solver that stops once the picture has settled, which may be well before the objective has."""
+        return self.split(grid)
+
     def analysis(self, grid: Grid) -> Analysis:
         """For SUGAR: the prior as norms of a linear transform, with dual steps that suit the present values."""
         raise NotImplementedError

@@ -15,6 +15,9 @@ TV_STIFFNESS = 0.8  # the variance of a TV field is about that of a Gaussian one
 _PROX_ITERATIONS = 25  # the thesis's
 _SHARP, _BLUNT = 1e-12, 1e12  # the knees that turn Huber's function into |t| and into t²
 _PENALTY = 0.75  # ADMM's ρ over the Gaussian approximation's stiffness: it shrinks gradients by about 1.7/θ
+_HASTY_PENALTY = (
+    1.5  # flat areas settle sooner, and the last sharpening of edges, which adds no detail, later
+)
 
 
 class GradientPrior(Prior):
@@ -43,10 +46,8 @@ class GradientPrior(Prior):
     def envelope(self, grid: Grid, random: np.random.Generator, smoothing: float, step: float) -> Potential:
         return _Envelope(grid, self.ORDER, smoothing)
 
-    def split(self, grid: Grid) -> Split:
-        return _GradientSplit(
-            grid, self.ORDER, *self.as_huber(), penalty=_PENALTY * self.gaussian_precision(grid)[0]
-        )
+    def split(self, grid: Grid, penalty: float = _PENALTY) -> Split:
+        return _GradientSplit(grid, self.ORDER, *self.as_huber(), penalty * self.gaussian_precision(grid)[0])
 
     def analysis(self, grid: Grid) -> Analysis:
         stencils = stencils_for(grid, self.ORDER)
@@ -69,6 +70,9 @@ class TotalVariation(GradientPrior):
 
     def as_huber(self) -> tuple[float, float]:
         return self["theta"], _SHARP
+
+    def hasty_split(self, grid: Grid) -> Split:
+        return self.split(grid, _HASTY_PENALTY if self.ORDER == 1 else _PENALTY)
 
     def evaluate_smoothed(
         self, stencils: Any, x: np.ndarray, flux: np.ndarray

@@ -196,6 +196,10 @@ def _standing_off_surface(around: np.ndarray, grain: float) -> np.ndarray:
 
 
 def _standing(around: np.ndarray, grain: float) -> np.ndarray:
-    """How far the middle of each row stands from the row's median, in units of its spread. NaN if any is."""
-    deviations = np.abs(around - np.median(around, axis=1, keepdims=True))
-    return deviations[:, around.shape[1] // 2] / np.maximum(np.quantile(deviations, 0.75, axis=1), grain)
+    """How far the middle of each row stands from the row's median, in units of its spread: the upper quartile.
+
+    A row has 4n + 1 values, so both are among them.
+    """
+    middle = around.shape[1] // 2
+    deviations = np.abs(around - np.sort(around)[:, middle, None])
+    return deviations[:, middle] / np.maximum(np.sort(deviations)[:, 3 * middle // 2], grain)

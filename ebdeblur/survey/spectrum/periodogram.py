@@ -7,36 +7,52 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 
-from ebdeblur.numerics.fourier import Grid, laplacian
+from ebdeblur.numerics.fft.planes import rfft2
+from ebdeblur.numerics.fourier import Grid, corner, fast_length, laplacian
 
 _TAPERED_SHARE = 0.12  # of each side, at each end
 _LOWEST_CYCLES = 3  # across the frame; slower waves are mostly leakage from the mean
 _HIGHEST = 0.44  # cycles per pixel along either axis; beyond, and in the corners, resampling leaves notches and peaks
 _HOLE_FADE = 9  # px over which the taper falls to zero around a large hole
+_SPARE_LAGS = 16
 _FLOAT32_FLOOR = 1e-13  # of the mean power: anything weaker is rounding error
 
 
 class _Axis:
     """Runs of neighbouring frequencies along one axis."""
 
-    def __init__(self, low: float, high: float, cells: int, taper: np.ndarray) -> None:
-        self._taper = taper
-        self.edges = np.unique(np.ceil(np.linspace(low, high, cells + 1) * len(taper)).astype(int))
+    def __init__(self, low: float, high: float, cells: int, side: int) -> None:
+        self.edges = np.unique(np.ceil(np.linspace(low, high, cells + 1) * side).astype(int))
         self.widths = np.diff(self.edges)
-        self.centres = (self.edges[:-1] + (self.widths - 1) / 2) / len(taper)
-        self._waves = np.empty((2 * len(self.centres), 0))
+        self.centres = (self.edges[:-1] + (self.widths - 1) / 2) / side
 
-    def waves(self, reach: int) -> np.ndarray:
-        """Each run's mean cosine, then its mean sine, at lags −reach..reach, weighed by the taper."""
-        if self._waves.shape[1] <= 2 * reach:
-            side, lags = len(self._taper), np.arange(-2 * reach, 2 * reach + 1)
-            overlap = scipy.fft.irfft(np.abs(scipy.fft.rfft(self._taper)) ** 2, side)[lags % side]
-            offsets = ((lags + side // 2) % side - side // 2) / side
-            envelope = np.sinc(self.widths[:, None] * offsets) / np.sinc(offsets) * overlap / overlap.max()
-            phase = 2 * np.pi * self.centres[:, None] * offsets * side
-            self._waves = np.concatenate([envelope * np.cos(phase), envelope * np.sin(phase)])
-        middle = self._waves.shape[1] // 2
-        return self._waves[:, middle - reach : middle + reach + 1]
+
+class _Waves:
+    """Along one axis, the mean cosine and sine over each octave's runs at every lag, weighed by the taper."""
+
+    def __init__(self, axes: Sequence[_Axis], taper: np.ndarray) -> None:
+        self._side, self.runs = len(taper), max(len(axis.widths) for axis in axes)
+        overlap = scipy.fft.irfft(np.abs(scipy.fft.rfft(taper)) ** 2, self._side)
+        self._overlap = overlap / overlap.max()
+        # An octave with fewer runs repeats its last.
+        self._firsts, self._widths = (
+            np.array([np.pad(part, (0, self.runs - len(part)), "edge") for part in parts])[..., None]
+            for parts in ([axis.edges[:-1] for axis in axes], [axis.widths for axis in axes])
+        )
+        self._known = np.empty((2, len(axes), self.runs, 0))
+
+    def __call__(self, count: int) -> np.ndarray:
+        """Of the shape (2, octaves, runs, count)."""
+        if (have := self._known.shape[-1]) < count:
+            side, lags = self._side, np.arange(have, count + _SPARE_LAGS) % self._side
+            angles = np.pi * np.arange(2 * side) / side
+            cosine, sine = np.cos(angles), np.sin(angles)
+            ratio = sine[self._widths * lags % (2 * side)] / (self._widths * np.where(lags, sine[lags], 1))
+            envelope = np.where(lags, ratio, 1) * self._overlap[lags]  # Dirichlet's kernel
+            phase = (2 * self._firsts + self._widths - 1) * lags % (2 * side)
+            more = np.array([envelope * cosine[phase], envelope * sine[phase]])
+            self._known = np.concatenate([self._known, more], axis=-1)
+        return self._known[..., :count]
 
 
 @dataclass(frozen=True)
@@ -69,7 +85,13 @@ class Periodogram:
         self.spectrum, samples = _mean_spectrum(
             windows, np.outer(*(t.astype(np.float32) for t in tapers)), periodic
         )
-        self._octaves = _octaves(tapers, resolution)
+        self._octaves = _octaves(*self.shape, resolution)
+        self._down = _Waves([octave.rows for octave in self._octaves], tapers[0])
+        self._across = _Waves([octave.columns for octave in self._octaves], tapers[1])
+        kept = np.zeros((len(self._octaves), self._down.runs, self._across.runs), bool)
+        for octave, own in zip(self._octaves, kept, strict=True):
+            own[corner(octave.kept.shape)] = octave.kept
+        self._kept = np.flatnonzero(kept)
         self.power = np.concatenate([octave.means(self.spectrum) for octave in self._octaves])
         self.power = np.maximum(self.power, _FLOAT32_FLOOR * self.power.mean() + 1e-30)
         cells = [
@@ -90,24 +112,26 @@ class Periodogram:
 
         With `envelope`, a second row holds it smoothed just enough to fill its zeros.
         """
-        padded = [scipy.fft.next_fast_len(2 * side - 1, real=True) for side in kernel.shape]
-        spectrum = scipy.fft.rfft2(kernel.astype(float), padded)
-        correlation = scipy.fft.irfft2(spectrum.real**2 + spectrum.imag**2, padded)
-        down, across = (side - 1 for side in kernel.shape)
-        # The autocorrelation is even, so its right half is enough.
-        half = correlation[np.arange(-down, down + 1), : across + 1]
-        half[:, 1:] *= 2
-        halves = half[None]
+        (down, across), padded = kernel.shape, [fast_length(2 * side - 1) for side in kernel.shape]
+        spectrum = np.fft.rfft2(kernel.astype(float), padded)
+        correlation = np.fft.irfft2(spectrum.real**2 + spectrum.imag**2, padded)[:, :across]
+        # It is even, so its right half is enough. Of that, the part that is even along the rows meets cosines.
+        correlation[:, 1:] *= 2
+        below, above = correlation[:down], correlation[-np.arange(down)]
+        parts = np.array([below + above, above - below])[:, None]
+        parts[:, :, 0] /= 2
         if envelope:
-            squares = np.arange(-down, down + 1)[:, None] ** 2 + np.arange(across + 1) ** 2
-            halves = np.stack([half, half * np.exp(-squares / max(np.vdot(half, squares), 0.1))])
-        gains = []
-        for octave in self._octaves:
-            left, right = octave.rows.waves(down) @ halves, octave.columns.waves(across)[:, across:]
-            rows, columns = octave.kept.shape
-            cells = left[:, :rows] @ right[:columns].T - left[:, rows:] @ right[columns:].T
-            gains.append(cells.reshape(len(halves), -1).compress(octave.kept.ravel(), axis=1))
-        return np.maximum(np.concatenate(gains, axis=1), 1e-14)
+            squares = np.arange(down)[:, None] ** 2 + np.arange(across) ** 2
+            parts = parts * [np.ones_like(below), np.exp(-squares / max(np.vdot(parts[0], squares), 0.1))]
+        upright = np.abs(parts[1, 0]).max() < 1e-15  # as most kernels are, which then have no odd part
+        gains = sum(
+            (rows.reshape(-1, down) @ part).reshape(len(part), *rows.shape[:2], across)
+            @ columns.swapaxes(1, 2)
+            for rows, part, columns in zip(
+                self._down(down), parts[: 1 if upright else 2], self._across(across), strict=False
+            )
+        )
+        return np.maximum(np.reshape(gains, (1 + envelope, -1)).take(self._kept, axis=1), 1e-14)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """A half spectrum in FFT order that holds each cell's value, and 0 where there is no cell."""
@@ -121,13 +145,12 @@ class Periodogram:
         return spectrum
 
 
-def _octaves(tapers: Sequence[np.ndarray], resolution: int) -> list[_Octave]:
+def _octaves(height: int, width: int, resolution: int) -> list[_Octave]:
     octaves, limit, innermost = [], 0.5, False
-    height, width = map(len, tapers)
     while not innermost:
         innermost = 2 * limit * max(height, width) <= 1.5 * resolution
-        rows = _Axis(-limit, limit, resolution, tapers[0])
-        columns = _Axis(0, limit, resolution // 2, tapers[1])
+        rows = _Axis(-limit, limit, resolution, height)
+        columns = _Axis(0, limit, resolution // 2, width)
         fy, fx = rows.centres[:, None], columns.centres[None, :]
         kept = np.hypot(fy * height, fx * width) >= _LOWEST_CYCLES
         kept &= (np.maximum(abs(fy), fx) <= _HIGHEST) & (np.hypot(fy, fx) <= 0.5)
@@ -161,7 +184,7 @@ def _mean_spectrum(
         if (own_energy := float(squares.sum())) > 0:
             for axis in (0, 1):
                 steps = np.diff(pixels, axis=axis, append=pixels.take([0 if periodic else -1], axis))
-                spectrum = scipy.fft.rfft2(steps * weights)
+                spectrum = rfft2(steps * weights, steps.shape)
                 total = total + spectrum.real**2 + spectrum.imag**2
             energy += float(squares[~missing].sum()) if missing.any() else own_energy
             samples += own_energy**2 / float(np.vdot(squares, squares)) / taper.size
