@@ -34,7 +34,7 @@ def with_started_prior(
     typical = prior.at(**prior.typical())
     grid = _coarse(observations, model)
     power = np.mean([_periodogram(seen, grid) for seen in observations], axis=0)
-    gain, noise = _gain_and_noise(model, grid, observations[0])
+    gain, noise = _gain(model, grid), _noise(model, grid, observations[0])
     # The window leaks into the zeros of the blur, which would read as a far rougher scene.
     noise += 1e-6 * np.median(power)
 
@@ -77,11 +77,17 @@ def _periodogram(seen: Observation, grid: Grid) -> np.ndarray:
 def fisher_information(model: Model, observations: list[Observation]) -> np.ndarray:
     """Fᵢⱼ = ½ Σ ∂ᵢlog S · ∂ⱼlog S over the free keys, on the scales that SAPG moves them on."""
     seen, grid = observations[0], _coarse(observations, model)
-    size = model.blur.size()
-    slopes = []
+    size, slopes = model.blur.size(), []
+    gain = _gain(model, grid, size)
+
+    def spectrum(name: str, value: float) -> np.ndarray:
+        moved = model.at({name: value})
+        own = _gain(moved, grid, size) if name.startswith("blur.") else gain
+        return own / _stiffness(moved.prior, grid) + _noise(moved, grid, seen)
+
     for name, key in model.free.items():
         ends = (model[name] * math.exp(d) if key.positive else model[name] + d for d in (_STEP, -_STEP))
-        above, below = (_spectrum(model.at({name: end}), grid, seen, size) for end in ends)
+        above, below = (spectrum(name, end) for end in ends)
         slopes.append(np.log(above / below) / (2 * _STEP))
     weights = np.broadcast_to(grid.multiplicity, grid.half_shape).ravel()[1:] / grid.size
     return sum(seen.count for seen in observations) / 2 * (np.array(slopes) * weights) @ np.array(slopes).T
@@ -95,19 +101,14 @@ def _coarse(observations: list[Observation], model: Model) -> Grid:
     )
 
 
-def _spectrum(model: Model, grid: Grid, seen: Observation, size: int) -> np.ndarray:
-    """S. Like its parts below, it is flat and lacks the zero frequency."""
-    gain, noise = _gain_and_noise(model, grid, seen, size)
-    return gain / _stiffness(model.prior, grid) + noise
+def _gain(model: Model, grid: Grid, size: int | None = None) -> np.ndarray:
+    """Like the other parts of S = gain/stiffness + noise, it is flat and lacks the zero frequency."""
+    return np.abs(grid.transfer(model.blur.kernel(size))).ravel()[1:].astype(float) ** 2
 
 
-def _gain_and_noise(
-    model: Model, grid: Grid, seen: Observation, size: int | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    gain = np.abs(grid.transfer(model.blur.kernel(size))).ravel()[1:].astype(float) ** 2
-    return gain, model.noise.variance(seen.level) * seen.loudness * model.noise.power(grid).ravel()[
-        1:
-    ].astype(float)
+def _noise(model: Model, grid: Grid, seen: Observation) -> np.ndarray:
+    variance = model.noise.variance(seen.level) * seen.loudness
+    return variance * model.noise.power(grid).ravel()[1:].astype(float)
 
 
 def _stiffness(prior: Prior, grid: Grid) -> np.ndarray:

@@ -84,8 +84,9 @@ class Grid:
             shape = list(spectrum.shape)
             shape[axis] = self.shape[axis]
             padded = np.zeros(shape, spectrum.dtype)
-            for place, line in zip(places, np.moveaxis(spectrum, axis, 0), strict=True):
-                np.moveaxis(padded, axis, 0)[place] += line
+            for first in range(0, len(places), shape[axis]):
+                turn = slice(first, first + shape[axis])
+                padded.swapaxes(axis, 0)[places[turn]] += spectrum.swapaxes(axis, 0)[turn]
             spectrum = (scipy.fft.rfft if axis == -1 else scipy.fft.fft)(padded, axis=axis, overwrite_x=True)
         return spectrum
 
@@ -106,6 +107,11 @@ class Grid:
 
 def fast_length(least: int) -> int:
     return int(scipy.fft.next_fast_len(least, real=True))
+
+
+def filling_length(most: int) -> int:
+    """The greatest fast length up to this."""
+    return next(length for length in range(most, 0, -1) if fast_length(length) == length)
 
 
 def corner(shape: Shape) -> tuple[slice, ...]:

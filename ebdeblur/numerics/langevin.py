@@ -17,7 +17,6 @@ from numpy import complex64, float32, uint32, uint64
 from ebdeblur.numerics.jit import inline, kernel, rowwise
 
 _TABLE, _RUN = 1 << 16, 512  # the table stays in the cache
-_HALF_ROOT = float32(np.sqrt(0.5))
 
 
 def new_key(random: np.random.Generator) -> int:
@@ -73,11 +72,10 @@ def add_white(
 ) -> None:
     """Add amplitude·(Zₙ + Zₙ₊₁), and make the self-mirrored columns Hermitian, which takes half of their noise."""
     lines = spectrum.reshape(-1, len(multiplicity))
-    amplitudes = np.where(multiplicity > 1, _HALF_ROOT, 1).repeat(2).astype(float32) * float32(amplitude)
+    amplitudes = (float32(amplitude) / np.sqrt(multiplicity)).repeat(2)
     _add_noise(lines.view(float32), amplitudes, old_key, key, _normals())
-    for j in {0, len(multiplicity) - 1}:
-        if multiplicity[j] == 1:
-            lines[:, j] = (lines[:, j] + lines[mirror, j].conj()) / 2
+    own = np.flatnonzero(multiplicity == 1)
+    lines[:, own] = (lines[:, own] + lines[mirror[:, None], own].conj()) / 2
 
 
 @kernel

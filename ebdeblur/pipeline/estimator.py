@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +12,8 @@ from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.model.blurs import Auto, Blur, NoBlur
 from ebdeblur.model.model import PARTS, Model
 from ebdeblur.model.noises import Noise
-from ebdeblur.model.observation import Patch
+from ebdeblur.model.observation import Patch, rim_for
+from ebdeblur.numerics.fourier import filling_length
 from ebdeblur.pipeline.diagnosis import diagnose
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.pipeline.photographs import tones_of
@@ -30,6 +30,7 @@ from ebdeblur.survey.free_form.frame import reader
 from ebdeblur.survey.noise.photons import calibrate
 from ebdeblur.survey.plausibility import worse_than_none
 from ebdeblur.survey.windows import SurveyWindows, levelled
+from ebdeblur.threads import shared_map
 
 _SURVEY_SIDE, _SURVEY_PIXELS = 512, 1 << 20
 _WINDOWS = 4.6  # four, or the whole of a picture of about their area
@@ -94,8 +95,7 @@ class ModelEstimator:
             self.journal.record(number, row, model, self.group.scale)
 
         random = np.random.default_rng([settings.seed, number])
-        with ThreadPoolExecutor(settings.threads or usable_cores()) as pool:
-            each = pool.map if len(patches) > 1 and settings.threads != 1 else map
+        with shared_map(settings.threads or usable_cores()) as each:
             task = Task(patches, model, settings, random, self.group.scale, record, each)
             estimate = self.request.method.estimate(task)
         model = estimate.model.credited("spectrum", self._diagnose(asked, estimate, channel))
@@ -173,6 +173,8 @@ class ModelEstimator:
         if given:
             return self.picker.windows(channel, given, given * given)
         side = max(model.prior.WINDOW, _KERNELS_PER_WINDOW * math.ceil(model.blur.size() / 32) * 32)
+        rim = rim_for(model.blur.size())
+        side = filling_length(side + rim) - rim
         patches = self.picker.windows(channel, side, max(int(_WINDOWS * model.prior.WINDOW**2), side * side))
         # The halves of an open frame say as much as the whole, and each can have a core.
         divisible = len(patches) == 1 and not patches[0].periodic and max(patches[0].values.shape) >= 2 * side

@@ -145,13 +145,16 @@ class TileRestorer:
         if self.group.saturation is None or self._plain:
             return restored
         recorded = self.group.pixels[tile.plane][tile.core]
-        burnt = recorded >= self.group.saturation
-        if (
-            weight := product(replace(v, weight=v.weight[tile.plane][tile.core]) for v in self.group.verdicts)
-        ) is not None:
+        levels = zip(np.moveaxis(recorded, -1, 0), self.group.saturation, strict=True)
+        burnt = np.moveaxis(
+            np.array([sample >= level for sample, level in levels]), 0, -1
+        )  # as `restored` lies
+        weight = product(replace(v, weight=v.weight[tile.plane][tile.core]) for v in self.group.verdicts)
+        if weight is not None:
             burnt &= weight > 0
-        burnt = burnt_areas(burnt) if burnt.any() else burnt
-        return np.where(burnt, np.maximum(restored, recorded), restored)
+        if burnt.any():
+            np.maximum(restored, recorded, out=restored, where=burnt_areas(burnt))
+        return restored
 
     def _report_trips(self, tile: Tile, results: list[Restored]) -> None:
         for channel, result in enumerate(results, self.first):

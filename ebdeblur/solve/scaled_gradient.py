@@ -27,7 +27,8 @@ from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Patch
 from ebdeblur.numerics.volume import descent
 from ebdeblur.numerics.volume.convolution import OpenConvolution
-from ebdeblur.numerics.volume.slabs import Each, over_slabs
+from ebdeblur.numerics.volume.slabs import over_slabs
+from ebdeblur.threads import Each
 
 NAME = "scaled-gradient"
 _PASSES = {

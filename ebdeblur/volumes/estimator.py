@@ -12,10 +12,10 @@ from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.model.blurs.microscopes import Microscope
 from ebdeblur.model.model import Model
 from ebdeblur.model.noises import Noise, parse_noise
-from ebdeblur.numerics.volume.slabs import Each
 from ebdeblur.pipeline.diagnosis import diagnose
 from ebdeblur.pipeline.journal import Journal
 from ebdeblur.solve import scaled_gradient
+from ebdeblur.threads import Each
 from ebdeblur.volumes.blocks import Budget
 from ebdeblur.volumes.camera import calibrate
 from ebdeblur.volumes.channel import Channel

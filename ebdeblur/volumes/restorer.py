@@ -1,9 +1,7 @@
 """Restore one block. A `Problem` holds all that this takes, so it can travel to another process or machine."""
 
 import math
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,12 +10,12 @@ from scipy import ndimage
 from ebdeblur.model.model import Model
 from ebdeblur.model.observation import Observation, Patch
 from ebdeblur.numerics.blas import serial_blas
-from ebdeblur.numerics.volume.slabs import Each
 from ebdeblur.pipeline.methods import Restored
 from ebdeblur.sample.uncertainty import posterior_variance
 from ebdeblur.settings import Settings, usable_cores
 from ebdeblur.solve import scaled_gradient
 from ebdeblur.solve.minimise import Solver, minimise
+from ebdeblur.threads import Each, shared_map
 
 DRAWS = 12  # of the bootstrap; each voxel's neighbours then share in its estimate
 _NEIGHBOURHOOD = (5, 13, 13)  # taken twice, it holds a spot and thousands of voxels
@@ -45,20 +43,13 @@ def _steps(model: Model, settings: Settings) -> int:
     return settings.solver_iterations or scaled_gradient.steps_for(model)
 
 
-@contextmanager
-def threads(settings: Settings, cores: int | None = None) -> Iterator[Each]:
-    count = settings.threads or cores or usable_cores()
-    with ThreadPoolExecutor(count) as pool:
-        yield pool.map if count > 1 else map
-
-
 def restore_block(problem: Problem, tick: Tick = lambda: None, cores: int | None = None) -> Restored:
     """Its `field` and `variance` are over the patch."""
     patch, model, settings = problem.patch, problem.model, problem.settings
     if patch.empty:
         return Restored(np.full_like(patch.values, max(float(model.floor), 0)), [], True)
     random = np.random.default_rng(problem.seed)
-    with serial_blas(), threads(settings, cores) as each:
+    with serial_blas(), shared_map(settings.threads or cores or usable_cores()) as each:
         restored, prediction = _solved(problem, each, tick)
         if not settings.uncertainty:
             return restored

@@ -20,14 +20,16 @@ from ebdeblur.pipeline.methods import Restored
 from ebdeblur.pipeline.report import build_report, in_file_units
 from ebdeblur.pipeline.run import Result
 from ebdeblur.pipeline.strength import strengthened
+from ebdeblur.settings import usable_cores
 from ebdeblur.solve import scaled_gradient
+from ebdeblur.threads import shared_map
 from ebdeblur.volumes.blocks import Block, Budget, cut
 from ebdeblur.volumes.channel import Channel
 from ebdeblur.volumes.estimator import VolumeEstimator
 from ebdeblur.volumes.overview import Overview
 from ebdeblur.volumes.psf.sampling import spacing, undersampling
 from ebdeblur.volumes.request import VolumeRequest
-from ebdeblur.volumes.restorer import Problem, planned_steps, restore_block, threads
+from ebdeblur.volumes.restorer import Problem, planned_steps, restore_block
 from ebdeblur.volumes.stack import Piece, Stack
 
 Spread = Callable[[Callable[..., Restored], Iterator[Problem]], Generator[Restored, None, None]]
@@ -109,7 +111,7 @@ class VolumeRun:
             journal.warn(doubt)
         steps = spacing(model.blur.kernel(), self._asked.voxel)
         channel = Channel(stack, number, overview, steps, self._settings.boundary == "periodic")
-        with threads(self._settings) as each:
+        with shared_map(self._settings.threads or usable_cores()) as each:
             estimate = VolumeEstimator(channel, self._asked, journal, each).fit(model.rescaled(channel.scale))
         self._seconds["estimate"] += time.perf_counter() - started
         if self._image is not None:

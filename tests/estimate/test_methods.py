@@ -174,10 +174,11 @@ def test_the_root_search_and_its_endings():
 def test_compare_scores_what_restore_gives_and_the_oracle_is_best(tmp_path):
     truth = scene(64)
     y = observed(truth)
-    comparison = ebdeblur.compare(y, truth, risk="projection", **KNOWN)
+    exact = {**KNOWN, "solver_tolerance": 0.008}  # as it is for a given θ
+    comparison = ebdeblur.compare(y, truth, risk="projection", **exact)
     rows = {row["method"]: row for row in json.loads(json.dumps(comparison.report))["methods"]}
     assert list(rows) == ["sapg", "sugar", "discrepancy", "hierarchical", "held-out", "oracle"]
-    alone = ebdeblur.restore(y, method="sugar", risk="projection", **KNOWN).image
+    alone = ebdeblur.restore(y, method="sugar", risk="projection", **exact).image
     assert rows["sugar"]["mse_db"] == pytest.approx(10 * np.log10(np.mean((alone - truth) ** 2)), abs=1e-3)
     for factor in (0.8, 1.25):
         near = ebdeblur.restore(y, prior=f"tv:theta={factor * rows['oracle']['theta']}", truth=truth, **KNOWN)

@@ -30,17 +30,23 @@ def maximiser(y, blur_of, start):
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{}, {"seed": 1}, {"update": "exact"}, {"sampler": "myula", "iterations": 4000}],
+    ("options", "error"),
+    [
+        ({"tolerance": 0}, 0.03),
+        ({"tolerance": 0, "seed": 1}, 0.03),
+        ({}, 0.12),  # from a start 4.5 times too high, it stops 6.5 ± 2.5 % short of the goal
+        ({"update": "exact"}, 0.07),
+        ({"sampler": "myula", "iterations": 4000}, 0.07),
+    ],
     ids=str,
 )
-def test_samplers_find_the_maximiser(options):
+def test_samplers_find_the_maximiser(options, error):
     y = degraded()
     theta, sigma = maximiser(y, lambda: BLUR, [1e-3, 3])
     report = ebdeblur.estimate_parameters(
         y, blur=BLUR, prior="quadratic", boundary="periodic", **options
     ).report
-    assert report["prior"]["theta"] == pytest.approx(theta, rel=0.07)
+    assert report["prior"]["theta"] == pytest.approx(theta, rel=error)
     assert report["noise"]["sigma"] == pytest.approx(sigma, rel=0.03)
     assert report["source"]["prior.theta"] == "sapg"
 

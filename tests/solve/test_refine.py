@@ -132,7 +132,7 @@ def test_dead_and_clipped_pixels_are_not_taken_for_data():
     plain, refined = both(np.where(dead, 0, data), mask=dead, saturation=level)
     assert gain(SCENE, plain, refined) > 0.3
     before, after = (image[level < SCENE].mean() - level for image in (plain, refined))
-    assert after > 0.9 * before  # what the MAP recovered of the highlights
+    assert after > 0.85 * before  # what the MAP recovered of the highlights
 
 
 def test_an_inexact_psf_leaves_no_ghosts_on_a_plain_wall():

@@ -70,7 +70,7 @@ class Blur(Component):
         raise NotImplementedError
 
     def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Unnormalised weights; x points right and y up, as the picture is seen."""
+        """Unnormalised weights on a row x and a column y of pixels. They point right and up, as the picture is seen."""
         raise NotImplementedError
 
     def size(self) -> int:

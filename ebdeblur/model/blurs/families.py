@@ -121,10 +121,8 @@ class Disk(Blur):
     def profile(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         if self.options.get("edge") == "pixel":
             return (np.hypot(x, y) <= self["radius"]).astype(float)
-        corner = self._corner_area
-        area = corner(x + 0.5, y + 0.5) - corner(x - 0.5, y + 0.5)
-        area += corner(x - 0.5, y - 0.5) - corner(x + 0.5, y - 0.5)
-        return np.maximum(area, 0)
+        corners = self._corner_area(np.hstack([x - 0.5, x[:, -1:] + 0.5]), np.vstack([y + 0.5, y[-1:] - 0.5]))
+        return np.maximum(-np.diff(np.diff(corners, axis=0), axis=1), 0)
 
     def _corner_area(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Signed area of the disk inside the rectangle from the origin to (x, y)."""

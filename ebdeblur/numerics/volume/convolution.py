@@ -7,12 +7,13 @@ wraps in z, and the rim's planes are transformed on the scene's side only.
 import math
 
 import numpy as np
-import scipy.fft
 from numpy import float32, uint64
 
-from ebdeblur.numerics.fourier import Shape
+from ebdeblur.numerics.fft.planes import irfft2, rfft2
+from ebdeblur.numerics.fourier import Shape, fast_length
 from ebdeblur.numerics.jit import inline, kernel
-from ebdeblur.numerics.volume.slabs import Each, over_slabs
+from ebdeblur.numerics.volume.slabs import over_slabs
+from ebdeblur.threads import Each
 
 _LANES = 64  # frequencies summed side by side; all their planes stay in the cache
 _TAPS = 8  # planes of the kernel that are summed in registers
@@ -29,7 +30,7 @@ def scene_shape(frame: Shape, kernel_shape: Shape) -> Shape:
     """In z the rim holds the whole kernel. In a plane, where its edge is faint, opposite sides share one rim."""
     deep, *across = reaches(frame, kernel_shape)
     sides = (n + max(reach, _LEAST_RIM) for n, reach in zip(frame[1:], across, strict=True))
-    return frame[0] + 2 * max(deep, _LEAST_REACH), *(scipy.fft.next_fast_len(n, real=True) for n in sides)
+    return frame[0] + 2 * max(deep, _LEAST_REACH), *(fast_length(n) for n in sides)
 
 
 class OpenConvolution:
@@ -39,11 +40,11 @@ class OpenConvolution:
         self.frame, self.shape, self._each = frame, scene_shape(frame, weights.shape), each
         starts = [(whole - n) // 2 for whole, n in zip(self.shape, frame, strict=True)]
         self.inner = tuple(slice(start, start + n) for start, n in zip(starts, frame, strict=True))
-        self._half = (self.shape[1], self.shape[2] // 2 + 1)
-        self._groups = math.ceil(math.prod(self._half) / _LANES)
+        half = (self.shape[1], self.shape[2] // 2 + 1)
         self._of_scene, self._of_frame = (
-            np.zeros((planes, self._groups * _LANES), np.complex64) for planes in (self.shape[0], frame[0])
+            np.zeros((n, *half), np.complex64) for n in (self.shape[0], frame[0])
         )
+        self._groups = math.ceil(math.prod(half) / _LANES)
         taps = _TAPS * math.ceil((2 * starts[0] + 1) / _TAPS)
         self._transfer = np.zeros((self._groups, taps, 2, _LANES), float32)
         self.use(weights)
@@ -57,12 +58,14 @@ class OpenConvolution:
         weights = weights[np.ix_(*(lag + k // 2 for lag, k in zip(lags, weights.shape, strict=True)))]
         # The shift brings the frame to the corner, where the transforms can skip the rim's rows.
         places = np.ix_(*((lags[axis] - self.inner[axis].start) % self.shape[axis] for axis in (1, 2)))
-        plane, line = np.zeros(self.shape[1:], float32), np.zeros(self._groups * _LANES, np.complex64)
+        plane, count = np.zeros(self.shape[1:], float32), self._of_frame[0].size
+        # The last group of frequencies overlaps the one before.
+        grouped = np.minimum(np.arange(0, count, _LANES), count - _LANES)[:, None] + np.arange(_LANES)
         for lag, values in zip(lags[0], weights, strict=True):
             plane[places] = values
-            line[: math.prod(self._half)] = scipy.fft.rfft2(plane).ravel()
+            line = rfft2(plane, plane.shape).take(grouped)
             tap = self._transfer[:, self.inner[0].start - lag]
-            tap[:, 0], tap[:, 1] = line.real.reshape(-1, _LANES), line.imag.reshape(-1, _LANES)
+            tap[:, 0], tap[:, 1] = line.real, line.imag
 
     def forward(self, scene: np.ndarray, out: np.ndarray) -> None:
         self._apply(scene, self._of_scene, self._of_frame, out, adjoint=False)
@@ -73,25 +76,21 @@ class OpenConvolution:
     def _apply(
         self, field: np.ndarray, before: np.ndarray, after: np.ndarray, out: np.ndarray, adjoint: bool
     ) -> None:
-        _, rows, columns = self.shape
-        used = math.prod(self._half)
+        plane, size = self.shape[1:], math.prod(self.shape[1:])
+        source, sums = (each.reshape(len(each), -1).view(float32) for each in (before, after))
 
         def transform(slab: slice) -> None:
-            spectrum = scipy.fft.fft(scipy.fft.rfft(field[slab], columns), rows, axis=1, overwrite_x=True)
-            before[slab, :used] = spectrum.reshape(-1, used)
+            rfft2(field[slab], plane, out=before[slab])
 
         def mix(groups: slice) -> None:
-            _sum_along_z(
-                before.view(float32), self._transfer, adjoint, groups.start, groups.stop, after.view(float32)
-            )
+            _sum_along_z(source, self._transfer, adjoint, groups.start, groups.stop, sums)
 
         def invert(slab: slice) -> None:
-            spectrum = scipy.fft.ifft(after[slab, :used].reshape(-1, *self._half), axis=1, overwrite_x=True)
-            out[slab] = scipy.fft.irfft(spectrum[:, : out.shape[1]], columns)[..., : out.shape[2]]
+            irfft2(after[slab], plane, 1 / size, destroy=True, out=out[slab])
 
-        over_slabs(self._each, transform, len(field), rows * columns)
+        over_slabs(self._each, transform, len(field), size)
         over_slabs(self._each, mix, self._groups, _LANES * len(after))
-        over_slabs(self._each, invert, len(out), rows * columns)
+        over_slabs(self._each, invert, len(out), size)
 
 
 @inline
@@ -110,9 +109,9 @@ def _sum_along_z(
     parts, total = np.zeros((depth + 2 * taps) * size, float32), np.empty(size, float32)
     sign, lead = (float32(-1), out.shape[0] - depth) if adjoint else (float32(1), 0)
     for group in range(first, last):
-        weights = transfer[group].ravel()
+        weights, start = transfer[group].ravel(), min(size * group, source.shape[1] - size)
         for z in range(depth):
-            line = source[depth - 1 - z if adjoint else z, size * group :]
+            line = source[depth - 1 - z if adjoint else z, start:]
             here = parts[(lead + z) * size :]
             for j in range(_LANES):
                 here[j], here[_LANES + j] = line[2 * j], sign * line[2 * j + 1]
@@ -127,6 +126,6 @@ def _sum_along_z(
                         re, im = _product(weights, uint64(at), parts, uint64(at + z * size))
                         real, imaginary = real + re, imaginary + im
                     total[j], total[_LANES + j] = real, imaginary
-            line = out[out.shape[0] - 1 - z if adjoint else z, size * group :]
+            line = out[out.shape[0] - 1 - z if adjoint else z, start:]
             for j in range(_LANES):
                 line[2 * j], line[2 * j + 1] = total[j], sign * total[_LANES + j]

@@ -1,10 +1,9 @@
 """Share out the planes of a volume. The cuts depend on its shape alone, so no result depends on the threads."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-Each = Callable[..., Iterator[Any]]
-"""A `map`, which may use threads."""
+from ebdeblur.threads import Each
 
 _SLAB_VALUES = 1 << 17  # a slab and its spectrum stay in the cache
 

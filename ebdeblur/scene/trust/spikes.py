@@ -1,5 +1,7 @@
 """Pixels that did not come through the blur. A few of them can outweigh all the rest of a spectrum."""
 
+from functools import cache
+
 import numpy as np
 from scipy import ndimage
 
@@ -189,10 +191,14 @@ def _around_peak(kernel: np.ndarray) -> np.ndarray:
 
 def _standing_off_surface(around: np.ndarray, grain: float) -> np.ndarray:
     """`_standing` once the cubic that fits the neighbours is taken out, so that a steep edge hides nothing."""
+    return _standing(around - around @ _onto_cubics(), grain)
+
+
+@cache
+def _onto_cubics() -> np.ndarray:
     y, x = np.mgrid[-_REACH : _REACH + 1, -_REACH : _REACH + 1].reshape(2, -1)
     terms = np.array([y**i * x**j for i in range(4) for j in range(4 - i)], float)
-    surface = np.linalg.pinv(terms * ((y != 0) | (x != 0))) @ terms
-    return _standing(around - around @ surface, grain)
+    return np.linalg.pinv(terms * ((y != 0) | (x != 0))) @ terms
 
 
 def _standing(around: np.ndarray, grain: float) -> np.ndarray:

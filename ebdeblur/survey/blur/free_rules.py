@@ -20,6 +20,7 @@ _SOFT_SLOPE = 2.75  # most sharp photographs' spectra fall more slowly than this
 _CHANCE, _RIPPLED = 0.5, 0.6  # nats a cell that a fit leaves: by chance alone, and when it misses a kernel
 _CLOSE_FIT = 0.03  # a misfit that leaves deep zeros
 _LEAST_BOX = 3.5  # px; a smaller one has no zero in view to be told by
+_BOX_ROOM = 2.5
 _VOUCHED = 0.1  # nats a cell that such zeros gain, if they are all in place
 _CREDIBLE, _PLAIN = 0.015, 0.05  # nats a cell on held-out halves, where sharp pictures stay under 0
 _NIGHT = 1.5  # skewness of the intensities
@@ -38,7 +39,8 @@ def worth_a_search(facts: Facts, fit: Fit, warned: bool) -> bool:
 
 def exact_box(facts: Facts) -> Fit | None:
     """No camera makes a square blur, so it is tried only here, where it spares a simulation the long search."""
-    (box,) = facts.search.rank([parse_blur("box")])
+    side = math.sqrt(12) * max(facts.favourite.blur.deviation(), 1)  # as wide as the blur that fitted best
+    (box,) = facts.search.rank([parse_blur("box").narrow(size=(side / _BOX_ROOM, side * _BOX_ROOM))])
     better = facts.unexplained(facts.best) - facts.unexplained(box) > _CREDIBLE
     vouched = box.exact and box.blur["size"] > _LEAST_BOX
     return box if better and vouched and facts.admits(box) else None

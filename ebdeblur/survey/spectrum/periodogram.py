@@ -36,7 +36,7 @@ class _Waves:
         self._overlap = overlap / overlap.max()
         # An octave with fewer runs repeats its last.
         self._firsts, self._widths = (
-            np.array([np.pad(part, (0, self.runs - len(part)), "edge") for part in parts])[..., None]
+            np.array([part.take(np.arange(self.runs), mode="clip") for part in parts])[..., None]
             for parts in ([axis.edges[:-1] for axis in axes], [axis.widths for axis in axes])
         )
         self._known = np.empty((2, len(axes), self.runs, 0))

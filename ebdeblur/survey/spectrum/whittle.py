@@ -70,6 +70,7 @@ class Whittle:
         self._power, self._count = cells.power.astype(np.float32), cells.count.astype(np.float32)
         self._shape = scatter.astype(np.float32) ** -2
         self._root_weight = np.sqrt(self._count * self._shape / (self._count + self._shape + 1))
+        self._liked: tuple[Fit, np.ndarray] | None = None
 
     def start(self, blur: Blur, like: Fit | None = None) -> Fit:
         """A first guess with this blur: a scene that mimics the signal of an earlier fit, or the data."""
@@ -79,7 +80,7 @@ class Whittle:
             signal = np.maximum(self._power - noise, 0.1 * noise)
         else:
             signal, noise = like.signal + like.leak, like.noise
-            coefficients[self._split : -1] = self.noise.regress(np.log(noise), self._root_weight)
+            coefficients[self._split : -1] = self._noise_like(like)
         if blur.rippled and not self._exact:
             # Begin with zeros as shallow as a real lens's; deep ones make a rugged likelihood.
             coefficients[-1] = math.log(0.05)
@@ -104,6 +105,12 @@ class Whittle:
         errors = np.sqrt(np.diag(np.linalg.inv(information))[len(self._mean) :]) if slopes else ()
         return replace(fit, evidence=float(-fit.cost - occam), key_errors=tuple(errors))
 
+    def _noise_like(self, fit: Fit) -> np.ndarray:
+        """Every start of a scan asks for the same."""
+        if self._liked is None or self._liked[0] is not fit:
+            self._liked = fit, self.noise.regress(np.log(fit.noise), self._root_weight)
+        return self._liked[1]
+
     def _size(self, blur: Blur) -> int:
         """Wings wider than the frame cost time and change nothing that it shows."""
         return min(blur.size(), max(*self.cells.shape, 64) | 1)
@@ -119,7 +126,7 @@ class Whittle:
         noise = np.exp(np.clip(single[self._split : -1] @ self.noise.basis, -40, 40))
         ratio = self._power / (signal + leak + noise)
         count, shape = self._count, self._shape
-        deviance = (count + shape) * np.log1p(count * (ratio - 1) / (count + shape)) - count * np.log(ratio)
+        deviance = (count + shape) * np.log((count * ratio + shape) / (count + shape)) - count * np.log(ratio)
         cost = deviance.sum(dtype=float) + self._precision @ (coefficients - self._mean) ** 2 / 2
         return Fit(blur, coefficients, gains, signal, leak, noise, float(cost), self._exact)
 

@@ -47,7 +47,7 @@ def test_angles_run_counter_clockwise_as_the_picture_is_seen():
 @pytest.mark.parametrize("radius", np.geomspace(0.5, 30, 40))
 def test_a_disk_covers_its_exact_area(radius):
     offsets = np.arange(-31.0, 32)
-    area = parse_blur(f"disk:radius={radius}").profile(offsets[None], offsets[:, None]).sum()
+    area = parse_blur(f"disk:radius={radius}").profile(offsets[None], -offsets[:, None]).sum()
     assert area == pytest.approx(np.pi * radius**2)
 
 
