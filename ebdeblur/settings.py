@@ -106,6 +106,10 @@ class Settings:
         if self.psf is not None and self.blur != "auto":
             raise UsageError("give --psf or --blur, not both")
 
+    @property
+    def thread_count(self) -> int:
+        return self.threads or usable_cores()
+
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Settings":
         valid = [field.name for field in fields(cls)]

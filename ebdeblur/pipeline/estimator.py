@@ -22,7 +22,6 @@ from ebdeblur.scene.group import Group
 from ebdeblur.scene.trust.spikes import spike_verdict
 from ebdeblur.scene.trust.verdict import product
 from ebdeblur.scene.windows import WindowPicker, halves, typical_part
-from ebdeblur.settings import usable_cores
 from ebdeblur.survey.compression import survey_under_noise
 from ebdeblur.survey.enlargement import survey_at_original_size
 from ebdeblur.survey.first_look import Survey
@@ -48,7 +47,7 @@ class ModelEstimator:
     picker: WindowPicker = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "picker", WindowPicker(self.group))
+        object.__setattr__(self, "picker", WindowPicker(self.group, self.request.settings.thread_count))
 
     def fit(self, models: list[Model], first: int) -> list[Estimate]:
         """`models` are in the file's units and the estimates in working units; `first` numbers the channels."""
@@ -95,7 +94,7 @@ class ModelEstimator:
             self.journal.record(number, row, model, self.group.scale)
 
         random = np.random.default_rng([settings.seed, number])
-        with shared_map(settings.threads or usable_cores()) as each:
+        with shared_map(settings.thread_count) as each:
             task = Task(patches, model, settings, random, self.group.scale, record, each)
             estimate = self.request.method.estimate(task)
         model = estimate.model.credited("spectrum", self._diagnose(asked, estimate, channel))

@@ -24,7 +24,6 @@ from ebdeblur.pipeline.strength import strengthened
 from ebdeblur.pipeline.tiles import Outcome, TileRestorer
 from ebdeblur.scene.group import Group, arranged
 from ebdeblur.scene.source import Source, obstacle
-from ebdeblur.settings import usable_cores
 from ebdeblur.survey.plausibility import too_wide
 from ebdeblur.trace import Trace
 
@@ -128,7 +127,7 @@ class Run:
             restorer = (PhotographRestorer if models[0].photograph else TileRestorer)(
                 group, models, self._request, first, image, deviation, self._journal
             )
-            threads = self._request.settings.threads or usable_cores()
+            threads = self._request.settings.thread_count
             self._outcomes.append(stars.restore(restorer, threads) if stars else restorer.restore(threads))
             if came_out_flat(image, models[0], group.scale):
                 self._journal.warn(FLAT)

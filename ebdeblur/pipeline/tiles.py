@@ -57,7 +57,7 @@ class TileRestorer:
             if len(tiles) == 1:  # a spare thread then takes half of each iteration
                 results = iter([self._tile(0, tiles[0], pool if threads > 1 else None)])
             else:
-                results = each(self._tile, range(len(tiles)), tiles)
+                results = (each if threads > 1 else map)(self._tile, range(len(tiles)), tiles)
             for tile, result in zip(tiles, results, strict=True):
                 self._lay(tile, result)
                 done.append([replace(restored, field=np.empty(0), variance=None) for restored in result])
@@ -153,7 +153,8 @@ class TileRestorer:
         if weight is not None:
             burnt &= weight > 0
         if burnt.any():
-            np.maximum(restored, recorded, out=restored, where=burnt_areas(burnt))
+            places = np.nonzero(burnt_areas(burnt))
+            restored[places] = np.maximum(restored[places], recorded[places])
         return restored
 
     def _report_trips(self, tile: Tile, results: list[Restored]) -> None:

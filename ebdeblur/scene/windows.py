@@ -8,6 +8,7 @@ import numpy as np
 from ebdeblur.model.observation import Patch
 from ebdeblur.numerics.binning import block_means
 from ebdeblur.scene.group import Group, Region
+from ebdeblur.threads import shared_map
 
 _OVERVIEW_SIDE = 1024
 _ALIGNMENT = 16  # JPEG's blocks keep their phase in every window
@@ -22,8 +23,8 @@ Place = tuple[tuple[int, ...], Region]
 class WindowPicker:
     """Looks over a group once, and hands out windows of any size."""
 
-    def __init__(self, group: Group) -> None:
-        self._group = group
+    def __init__(self, group: Group, threads: int = 1) -> None:
+        self._group, self._threads = group, threads
         self.factor = math.ceil(max(group.frame) / _OVERVIEW_SIDE)
 
     def windows(self, channel: int, side: int, pixels: int) -> list[Patch]:
@@ -35,6 +36,8 @@ class WindowPicker:
         """The liveliest plane, averaged over blocks of `factor` pixels."""
         planes = self._group.planes
         best = planes[0] if len(planes) == 1 else max(planes, key=lambda plane: self._activity[plane].sum())
+        if (channel, self.factor) == (self._group.space.lead, self._cell):
+            return self._coarse[best]
         return self._averaged(best, channel, self.factor)
 
     def _places(self, side: int, pixels: int) -> list[Place]:
@@ -63,12 +66,16 @@ class WindowPicker:
         return min(max(_CELL, self.factor), min(self._group.frame) // 2)
 
     @cached_property
+    def _coarse(self) -> dict[tuple[int, ...], np.ndarray]:
+        return {
+            plane: self._averaged(plane, self._group.space.lead, self._cell) for plane in self._group.planes
+        }
+
+    @cached_property
     def _activity(self) -> dict[tuple[int, ...], np.ndarray]:
-        maps = {}
-        for plane in self._group.planes:
-            coarse = self._averaged(plane, self._group.space.lead, self._cell)
-            maps[plane] = np.nan_to_num(np.hypot(*np.gradient(coarse)))
-        return maps
+        return {
+            plane: np.nan_to_num(np.hypot(*np.gradient(coarse))) for plane, coarse in self._coarse.items()
+        }
 
     def _mean_activity(self, plane: tuple[int, ...], region: Region) -> float:
         cells = tuple(slice(s.start // self._cell, s.stop // self._cell) for s in region)
@@ -78,8 +85,8 @@ class WindowPicker:
         rows, columns = (max(n // factor, 1) for n in self._group.frame)
         tall, wide = (min(factor, n) for n in self._group.frame)
         step = max(_STRIP_PIXELS // (columns * factor**2), 1)
-        strips = []
-        for first in range(0, rows, step):
+
+        def strip(first: int) -> np.ndarray:
             region = slice(first * tall, min(first + step, rows) * tall), slice(0, columns * wide)
             patch = self._group.patches(plane, region, channel)[0]
             weight = np.ones_like(patch.values) if patch.weight is None else patch.weight
@@ -90,8 +97,10 @@ class WindowPicker:
                 .sum(axis=2)
                 for part in (np.where(weight > 0, weight * patch.values, np.float32(0)), weight)
             )
-            strips.append(np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0))
-        return np.concatenate(strips)
+            return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
+
+        with shared_map(self._threads) as each:
+            return np.concatenate(list(each(strip, range(0, rows, step))))
 
 
 def halves(patch: Patch) -> list[Patch]:

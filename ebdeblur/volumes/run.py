@@ -20,7 +20,6 @@ from ebdeblur.pipeline.methods import Restored
 from ebdeblur.pipeline.report import build_report, in_file_units
 from ebdeblur.pipeline.run import Result
 from ebdeblur.pipeline.strength import strengthened
-from ebdeblur.settings import usable_cores
 from ebdeblur.solve import scaled_gradient
 from ebdeblur.threads import shared_map
 from ebdeblur.volumes.blocks import Block, Budget, cut
@@ -111,7 +110,7 @@ class VolumeRun:
             journal.warn(doubt)
         steps = spacing(model.blur.kernel(), self._asked.voxel)
         channel = Channel(stack, number, overview, steps, self._settings.boundary == "periodic")
-        with shared_map(self._settings.threads or usable_cores()) as each:
+        with shared_map(self._settings.thread_count) as each:
             estimate = VolumeEstimator(channel, self._asked, journal, each).fit(model.rescaled(channel.scale))
         self._seconds["estimate"] += time.perf_counter() - started
         if self._image is not None:

@@ -56,7 +56,9 @@ def _suspect_values(plane: np.ndarray) -> list[np.ndarray]:
             }
             constant &= np.logical_or.reduce([taken[0] == value for value in likely])
         rows, columns = np.nonzero(constant)
-        runs.append(colours[4 * _STRIDE * rows, columns][:: 1 + len(rows) // 2000])
+        rows, columns = (places[:: 1 + len(places) // 2000] for places in (4 * _STRIDE * rows, columns))
+        along = colours[rows + _STRIDE * np.arange(_RUN)[:, None], columns]
+        runs.append(along[0, (along == along[0]).all(axis=(0, 2))])
     values, counts = np.unique(np.concatenate(runs), axis=0, return_counts=True)
     return [
         value

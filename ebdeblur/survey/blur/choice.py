@@ -9,6 +9,7 @@ import numpy as np
 from ebdeblur.model.blurs import Auto, Blur, Free
 from ebdeblur.survey.blur.facts import SHALLOW_ZEROS, Facts
 from ebdeblur.survey.blur.free_rules import (
+    CLOSE_FIT,
     NOT_CREDIBLE,
     exact_box,
     finder_for,
@@ -101,14 +102,27 @@ def _among_families(view: SurveyWindows, blurs: Sequence[Blur]) -> list[Choice]:
     scalable = all("support" not in blur.options or isinstance(blur, Free) for blur in blurs) and any(
         blur.unknown for blur in blurs
     )
-    if view.overview is not None and view.overview_factor > 1 and scalable:
-        overview = SurveyWindows([view.overview], view.periodic)
-        if overview.readable:
-            choices = _choose(Search(overview), blurs, view.overview_factor)
-            best = max((choice.fit for choice in choices), key=lambda fit: fit.evidence)
-            if _needs_overview(best.blur, view):
-                return choices
-    return _choose(Search(view), blurs, 1)
+    near = _choose(Search(view), blurs, 1)
+    if view.overview is None or view.overview_factor == 1 or not scalable or _settled_in_windows(near, view):
+        return near
+    overview = SurveyWindows([view.overview], view.periodic)
+    if not overview.readable:
+        return near
+    far = _choose(Search(overview), blurs, view.overview_factor)
+    return far if _needs_overview(_best(far).fit.blur, view) else near
+
+
+def _best(choices: list[Choice]) -> Choice:
+    return max(choices, key=lambda choice: choice.fit.evidence)
+
+
+def _settled_in_windows(choices: list[Choice], view: SurveyWindows) -> bool:
+    """Whether deep zeros vouch for a blur that is too narrow for the overview."""
+    best = _best(choices)
+    narrow = best.fit.blur.deviation() < _OVERVIEW_DEVIATION * view.overview_factor
+    return (
+        narrow and best.facts is not None and best.fit.misfit < CLOSE_FIT and best.facts.vouch_for(best.fit)
+    )
 
 
 def _needs_overview(coarse: Blur, view: SurveyWindows) -> bool:

@@ -26,6 +26,7 @@ HANDICAPS = {
 }
 SHALLOW_ZEROS = 0.3  # a misfit that leaves only dips
 PLAIN_ZEROS = 2.0  # px of standard deviation from which several zeros vouch for a family
+_VOUCHED = 0.1  # nats a cell that zeros gain, if they are all in place
 _FOOTPRINT = 0.85  # px of standard deviation that a sharp picture's own pixels can account for
 _RIPPLED_FOOTPRINT = 0.9  # a smaller kernel has no zero in view to tell its family by
 _DIRECTED_FOOTPRINT = 1.1  # more along one direction: scenes and scanners have a grain
@@ -97,6 +98,10 @@ class Facts:
     def unexplained(self, fit: Fit) -> float:
         """A fit's cost in nats a cell. Chance alone leaves up to a half."""
         return fit.cost / len(self.search.cells.power)
+
+    def vouch_for(self, fit: Fit) -> bool:
+        """Whether the spectrum shows this blur's zeros."""
+        return fit.blur.rippled and self.unexplained(self.sharp) - self.unexplained(fit) > _VOUCHED
 
     def slope_behind(self, fit: Fit) -> float:
         """How fast the scene's power falls once the blur is undone; 0 if noise hides too much of it to tell."""

@@ -18,10 +18,9 @@ NOT_CREDIBLE = (
 _LEAST_SIDE = 64  # px; the halves of a smaller picture cannot test a kernel
 _SOFT_SLOPE = 2.75  # most sharp photographs' spectra fall more slowly than this power of the frequency
 _CHANCE, _RIPPLED = 0.5, 0.6  # nats a cell that a fit leaves: by chance alone, and when it misses a kernel
-_CLOSE_FIT = 0.03  # a misfit that leaves deep zeros
+CLOSE_FIT = 0.03  # a misfit that leaves deep zeros
 _LEAST_BOX = 3.5  # px; a smaller one has no zero in view to be told by
 _BOX_ROOM = 2.5
-_VOUCHED = 0.1  # nats a cell that such zeros gain, if they are all in place
 _CREDIBLE, _PLAIN = 0.015, 0.05  # nats a cell on held-out halves, where sharp pictures stay under 0
 _NIGHT = 1.5  # skewness of the intensities
 _SAMPLES_PER_CYCLE = 4.0  # of the finest detail, that a kernel is found at
@@ -30,8 +29,7 @@ _SAMPLES_PER_CYCLE = 4.0  # of the finest detail, that a kernel is found at
 def worth_a_search(facts: Facts, fit: Fit, warned: bool) -> bool:
     """Whether the picture is soft in a way that the chosen fit leaves unexplained. It costs next to nothing."""
     left = facts.unexplained(fit)
-    vouched = fit.blur.rippled and facts.unexplained(facts.sharp) - left > _VOUCHED
-    if not warned and fit.misfit < _CLOSE_FIT and (left < _CHANCE or vouched):
+    if not warned and fit.misfit < CLOSE_FIT and (left < _CHANCE or facts.vouch_for(fit)):
         return False
     # Text and lights have flat spectra, which are not steep even when shaken.
     return facts.visible_slope > _SOFT_SLOPE or (left > _RIPPLED and not facts.sharp_in_places())

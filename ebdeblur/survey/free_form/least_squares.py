@@ -8,9 +8,9 @@ A is a convolution of which only the lags within the kernel matter, so each step
 """
 
 import numpy as np
-import scipy.fft
 
-from ebdeblur.numerics.fourier import Grid
+from ebdeblur.numerics.fft.planes import irfft2, rfft2
+from ebdeblur.numerics.fourier import Grid, fast_length
 
 _STEPS = 50  # each turn starts from the last one's kernel, so none has to converge
 
@@ -20,14 +20,15 @@ def newton_step(
 ) -> np.ndarray:
     """The k ≥ 0 that minimises mean(Re(conj(slope)·ΔH) + curvature·|ΔH|²/2) + Σ price·k, with ΔH its change."""
     side = len(kernel)
-    small = Grid((scipy.fft.next_fast_len(2 * side - 1, real=True),) * 2)
+    small = Grid((fast_length(2 * side - 1),) * 2)
     lags = grid.transfer_adjoint(curvature.astype(np.complex64), (2 * side - 1,) * 2) / grid.size
     response = small.transfer(lags).real
     step = 1 / max(float(response.max()), 1e-30)
     response *= step
 
     def convolved(field: np.ndarray) -> np.ndarray:
-        return scipy.fft.irfft2(response * scipy.fft.rfft2(field, small.shape), small.shape)[:side, :side]
+        spectrum = response * rfft2(field, small.shape)
+        return irfft2(spectrum, small.shape, 1 / small.size, destroy=True, out=np.empty_like(field))
 
     kernel = ahead = kernel.astype(np.float32)
     gradient = grid.transfer_adjoint(slope, kernel.shape) / grid.size + price
