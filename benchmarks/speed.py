@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pylops
 import pyproximal
+from scipy import fft
 from skimage.restoration import unsupervised_wiener
 
 import ebdeblur
@@ -47,20 +48,23 @@ def against_wiener() -> None:
 
 
 def against_the_fft() -> None:
+    """SciPy's transforms are the yardstick, since ours would move it whenever they got faster."""
     model, steps = _fitted_model(), 40
     for name, image in (("periodic", PERIODIC), ("open", OPEN)):
         seen = Observation.of(Patch(image.astype(np.float32), periodic=name == "periodic"), KERNEL.shape)
         sampler = PreconditionedSampler(seen, model, np.random.default_rng(0))
         pair, sampling, long, short = race(
-            _repeated(lambda seen=seen: seen.grid.inverse(seen.grid.forward(seen.data), destroy=True), steps),
+            _repeated(
+                lambda data=seen.data: fft.irfft2(fft.rfft2(data), data.shape, overwrite_x=True), steps
+            ),
             _repeated(partial(sampler.advance, model), steps),
             partial(minimise, seen, model, Solver(1.7, False, 1 + steps, 0)),
             partial(minimise, seen, model, Solver(1.7, False, 1, 0)),
         )
         pairs = 1 if seen.whole else 1 + 1 / REFILL_EVERY
-        show(f"sampler iteration / its FFTs, {name}", sampling / (pairs * pair), "<= 2")
+        show(f"sampler iteration / its FFTs by SciPy, {name}", sampling / (pairs * pair), "<= 2")
         show(
-            f"solver iteration / its FFTs, {name}",
+            f"solver iteration / its FFTs by SciPy, {name}",
             (long - short) / ((1 if seen.whole else 2) * pair),
             "<= 1.5",
         )
