@@ -63,14 +63,14 @@ def large(folder: Path) -> None:
     iio.imwrite(folder / "small.tif", mosaic(1264, 1896)[1])
     iio.imwrite(folder / "large.tif", noisy := mosaic(4000, 6000)[1])
     small, _ = min(command(folder / "small.tif") for _ in range(2))
-    taken, peak = command(folder / "large.tif")
+    turns = [[command(folder / "large.tif", *flags) for flags in ((), ("--threads", 1))] for _ in range(3)]
+    (taken, peak), (one, _) = map(min, zip(*turns, strict=True))
     channel, kernel = noisy[..., 1] / np.float32(255), ebdeblur.blur_kernel(BLUR).astype(np.float32)
     lucy = seconds(lambda: richardson_lucy(channel, kernel, num_iter=_LUCY_TIMED)) * 3 * 30 / _LUCY_TIMED
     show("24 MP RGB, no flags: peak GiB", peak, "<= 1")
     detail = f"{taken:.0f} s, {lucy:.0f} s (extrapolated from {_LUCY_TIMED} iterations of a channel)"
     show("  time / 30 iterations of richardson_lucy", taken / lucy, "<= 0.18", detail)
     show("  time / a 2.4 MP picture's", taken / small, "<= 12", f"{small:.1f} s")
-    one, _ = command(folder / "large.tif", "--threads", 1)
     show("  one thread / all threads", one / taken, ">= 1.7", f"{one:.0f} s")
 
 

@@ -1,19 +1,24 @@
 """Find groups of similar blocks, and denoise each with the Wiener filter of its own covariance.
 
-A block is named by the flat index of its top left pixel. The innermost loops run across many groups at once,
-because one group's matrices are too small to vectorise well.
+A block is named by the flat index of its top left pixel. Each lane of a vector has a group of its own, because
+one group's matrices are too small to vectorise well.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 from numba import float32, uint64
 
-from ebdeblur.numerics.jit import inline, kernel
+from ebdeblur.numerics.jit import kernel
+from ebdeblur.numerics.lanes.control import emitted, loop, sums
+from ebdeblur.numerics.lanes.shuffles import gather_columns
+from ebdeblur.numerics.lanes.values import LANES, Matrices, Memory, Value
 
 SIDE = 6  # 5 is worse, and 8 no better
 REACH = 8  # how far a match may lie from its reference block; farther gained nothing
 _AREA = SIDE * SIDE
 _MEMBERS = 32  # 20 fit the noise; 48 cost half as much again for next to nothing
-_LANES = 64  # groups filtered together; their matrices fit the second-level cache
+_STRIDE = 4  # entries of a row that are summed at once; it divides _AREA and _MEMBERS
 _RANK_BITS = 9  # enough to number the (2·REACH + 1)² shifts
 _JITTER = 1e-6  # of a covariance's trace, which keeps it positive in float32
 # A group's mean moves this far from the pilot's towards the data's, and half as far where its spread is
@@ -70,129 +75,117 @@ def filter_groups(
     block, times the group's `loudness`.
     """
     width, shape = noisy.shape[1], noisy.shape
-    z, x = noisy.ravel(), pilot.ravel()
-    offsets = np.array([a // SIDE * width + a % SIDE for a in range(_AREA)])
-    total, starts = np.zeros(z.size, np.float32), np.zeros(z.size, np.float32)
-    for first in range(0, len(groups), _LANES):
-        batch, louder = groups[first : first + _LANES].T.copy(), loudness[first : first + _LANES]
-        centred, sides = _gather(z, x, batch, offsets)
-        matrices, trace = _covariances(centred, noise, louder)
-        _factorise(matrices)
-        spread = trace / (louder * np.trace(noise))
-        _recentre(sides, float32(_FRESH_MEAN) * spread / (spread + float32(_FLAT)))
-        weights = 1 / (louder * np.sqrt(spread + float32(_LEAST_SPREAD)))
-        for k in range(_MEMBERS):
-            _solve(matrices, sides[k])
-            removed = noise @ sides[k]
-            for g in range(len(louder)):
-                corner, weight, factor = batch[k, g], weights[g], weights[g] * louder[g]
-                starts[corner] += weight
-                for i in range(SIDE):
-                    for j in range(SIDE):
-                        total[uint64(corner + i * width + j)] -= factor * removed[i * SIDE + j, g]
-    cover = np.zeros(z.size, np.float32)
-    for offset in offsets:
-        moved = cover[offset:]
+    total, starts = np.zeros(noisy.size, np.float32), np.zeros(noisy.size, np.float32)
+    x, z = np.empty((_AREA, _MEMBERS, LANES), np.float32), np.empty((_AREA, _MEMBERS, LANES), np.float32)
+    matrices, spread = np.empty((_AREA, _AREA, LANES), np.float32), np.empty(LANES, np.float32)
+    for first in range(0, len(groups), LANES):
+        lanes = np.minimum(np.arange(first, first + LANES), len(groups) - 1)
+        batch, louder = groups[lanes].astype(np.int64), loudness[lanes]
+        _gather((x, pilot, batch))
+        _gather((z, noisy, batch))
+        _weigh((z, spread, x, matrices, noise, louder))
+        removed = z.reshape(_AREA, -1).T @ noise
+        for g in range(min(LANES, len(groups) - first)):
+            weight = 1 / (louder[g] * np.sqrt(spread[g] + float32(_LEAST_SPREAD)))
+            for k in range(_MEMBERS):
+                starts[batch[g, k]] += weight
+                _add_block((total, batch[g, k], width, removed, k * LANES + g, -weight * louder[g]))
+    cover = np.zeros(noisy.size, np.float32)
+    for a in range(_AREA):
+        moved = cover[a // SIDE * width + a % SIDE :]
         for p in range(moved.size):
             moved[p] += starts[p]
-    return (total + cover * z).reshape(shape), cover.reshape(shape)
+    return (total + cover * noisy.ravel()).reshape(shape), cover.reshape(shape)
 
 
-@kernel
-def _gather(
-    noisy: np.ndarray, pilot: np.ndarray, batch: np.ndarray, offsets: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Less their means: the pilot's blocks as (pixel, member, group), and the noisy as (member, pixel, group)."""
-    lanes = batch.shape[1]
-    centred = np.empty((_AREA, _MEMBERS, lanes), np.float32)
-    sides = np.empty((_MEMBERS, _AREA, lanes), np.float32)
-    mean = np.empty(lanes, np.float32)
-    for a in range(_AREA):
-        x, z = pilot[offsets[a] :], noisy[offsets[a] :]
-        mean[:] = 0
-        for k in range(_MEMBERS):
-            for g in range(lanes):
-                centred[a, k, g], sides[k, a, g] = x[uint64(batch[k, g])], z[uint64(batch[k, g])]
-            for g in range(lanes):
-                mean[g] += float32(1 / _MEMBERS) * centred[a, k, g]
-        for k in range(_MEMBERS):
-            for g in range(lanes):
-                centred[a, k, g] -= mean[g]
-                sides[k, a, g] -= mean[g]
-    return centred, sides
+@emitted
+def _gather(out: Memory, picture: Memory, batch: Memory) -> None:
+    """The blocks of a batch of groups, as (pixel, member)."""
+    blocks = Matrices(out)
+    for k in loop(0, blocks.columns):
+        corners = [picture + batch[k + g * _MEMBERS] for g in range(LANES)]
+        for i in loop(0, k.like(SIDE)):
+            for j in (0, SIDE - 4):
+                columns = gather_columns([corner + i * picture.shape[1] + j for corner in corners])
+                for step, column in enumerate(columns):
+                    blocks[i * SIDE + j + step, k] = column
 
 
-@kernel
-def _recentre(sides: np.ndarray, shares: np.ndarray) -> None:
-    """Take this share of each group's mean out of its members."""
-    for a in range(_AREA):
-        drift = np.zeros_like(shares)
-        for k in range(_MEMBERS):
-            for g in range(shares.size):
-                drift[g] += float32(1 / _MEMBERS) * shares[g] * sides[k, a, g]
-        for k in range(_MEMBERS):
-            for g in range(shares.size):
-                sides[k, a, g] -= drift[g]
-
-
-@kernel
-def _covariances(
-    centred: np.ndarray, noise: np.ndarray, loudness: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The lower triangle of C + N, and the trace of C."""
-    lanes = len(loudness)
-    matrices, trace = np.empty((_AREA, _AREA, lanes), np.float32), np.zeros(lanes, np.float32)
-    for a in range(_AREA):
-        for b in range(a + 1):
-            entry = matrices[a, b]
-            entry[:] = 0
-            _add_products(entry, 1 / _MEMBERS, centred[a], centred[b], 0, _MEMBERS)
-            if a == b:
-                trace += entry
-            for g in range(lanes):
-                entry[g] += noise[a, b] * loudness[g]
-    for a in range(_AREA):
-        matrices[a, a] += float32(_JITTER) * trace
-    return matrices, trace
-
-
-@kernel
-def _factorise(matrices: np.ndarray) -> None:
-    """Cholesky, in place. The factor is mirrored above the diagonal, and the diagonal is left inverted."""
-    for a in range(_AREA):
-        for b in range(a + 1):
-            entry = matrices[a, b]
-            _add_products(entry, -1.0, matrices[a], matrices[b], 0, b)
-            if b < a:
-                for g in range(entry.size):
-                    matrices[b, a, g] = entry[g] = entry[g] * matrices[b, b, g]
-            else:
-                for g in range(entry.size):
-                    entry[g] = float32(1) / np.sqrt(entry[g])
-
-
-@kernel
-def _solve(factors: np.ndarray, side: np.ndarray) -> None:
-    for step in range(2 * _AREA):
-        forward = step < _AREA
-        a = step if forward else 2 * _AREA - 1 - step
-        entry = side[a]
-        _add_products(entry, -1.0, factors[a], side, 0 if forward else a + 1, a if forward else _AREA)
-        for g in range(entry.size):
-            entry[g] *= factors[a, a, g]
-
-
-@inline
-def _add_products(
-    out: np.ndarray, factor: float, u: np.ndarray, v: np.ndarray, start: int, stop: int
+@emitted
+def _add_block(
+    picture: Memory, corner: Value, width: Value, blocks: Memory, row: Value, factor: Value
 ) -> None:
-    """out += factor·Σ u[c]·v[c]. Four rows at a time save three quarters of the stores."""
-    scale = float32(factor)
-    rest = stop - (stop - start) % 4
-    for first in range(start, rest, 4):
-        c, d, e, f = uint64(first), uint64(first + 1), uint64(first + 2), uint64(first + 3)
-        for g in range(out.size):
-            out[g] += scale * (u[c, g] * v[c, g] + u[d, g] * v[d, g] + u[e, g] * v[e, g] + u[f, g] * v[f, g])
-    for last in range(rest, stop):
-        for g in range(out.size):
-            out[g] += scale * u[uint64(last), g] * v[uint64(last), g]
+    for i in range(SIDE):
+        line, added = picture + corner + width * i, (blocks + row * _AREA + i * SIDE).load(SIDE)
+        line.store(line.load(SIDE) + factor.shuffled(factor, range(SIDE)) * added)
+
+
+@emitted
+def _weigh(
+    noisy: Memory, spreads: Memory, pilot: Memory, room: Memory, noise: Memory, loudness: Memory
+) -> None:
+    """Turn the noisy blocks into (C + N)⁻¹(z − m), and give the trace of C over that of N."""
+    z, x, matrix, louder = Matrices(noisy), Matrices(pilot), Matrices(room), loudness.load()
+    for a in loop(0, x.rows):
+        mean = _mean(x, a)
+        for k in loop(0, x.columns):
+            x[a, k] -= mean
+            z[a, k] -= mean
+    members = Matrices(pilot, transposed=True)
+    for a in loop(0, x.rows):
+        for b, product in _products(members, members, a, a, 0, members.rows):
+            matrix[a, b] = product * (1 / _MEMBERS)
+    trace, noise_trace = sums(0, x.rows, lambda a: [matrix[a, a], noise[a * (_AREA + 1)] * louder], 2)
+    spreads.store(spread := trace / noise_trace)
+    share = spread * _FRESH_MEAN / (spread + _FLAT)
+    for a in loop(0, x.rows):
+        drift = share * _mean(z, a)
+        for k in loop(0, x.columns):
+            z[a, k] -= drift
+        matrix[a, a] += trace * _JITTER
+        for b in loop(a, x.rows):
+            matrix[a, b] += noise[a * _AREA + b] * louder
+    _factorise(matrix)
+    _solve(matrix, z)
+
+
+def _mean(blocks: Matrices, pixel: Value) -> Value:
+    return sums(0, blocks.columns, lambda k: [blocks[pixel, k]], 1)[0] * (1 / _MEMBERS)
+
+
+def _factorise(matrix: Matrices) -> None:
+    """Cholesky, from the upper triangle. The factor is mirrored below the diagonal, which is left inverted."""
+    for a in loop(0, matrix.rows):
+        for b, product in _products(matrix, matrix, a, a, 0, a):
+            matrix[a, b] -= product
+        root = matrix[a, a].root()
+        matrix[a, a] = inverse = root.like(1.0) / root
+        for b in loop(a + 1, matrix.rows):
+            matrix[a, b] *= inverse
+        for b in loop(0, a):
+            matrix[a, b] = matrix[b, a]
+
+
+def _solve(factor: Matrices, sides: Matrices) -> None:
+    def substitute(a: Value, start: Value | int, stop: Value) -> None:
+        for k, known in _products(factor, sides, a, 0, start, stop):
+            sides[a, k] = (sides[a, k] - known) * factor[a, a]
+
+    for a in loop(0, sides.rows):
+        substitute(a, 0, a)
+    for step in loop(0, sides.rows):
+        a = sides.rows - step - 1
+        substitute(a, a + 1, sides.rows)
+
+
+def _products(
+    u: Matrices, v: Matrices, a: Value, first: Value | int, start: Value | int, stop: Value
+) -> Iterator[tuple[Value, Value]]:
+    """Each column b of v, from `first` or a little before, with the sum of u[c, a]·v[c, b] from start to stop."""
+
+    def summed(columns: list[Value]) -> Iterator[tuple[Value, Value]]:
+        totals = sums(start, stop, lambda c: [u[c, a] * v[c, b] for b in columns], _STRIDE)
+        return zip(columns, totals, strict=True)
+
+    for back in loop(0, v.columns - first, _STRIDE):
+        yield from summed([v.columns - back - _STRIDE + step for step in range(_STRIDE)])

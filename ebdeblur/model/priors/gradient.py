@@ -15,9 +15,7 @@ TV_STIFFNESS = 0.8  # the variance of a TV field is about that of a Gaussian one
 _PROX_ITERATIONS = 25  # the thesis's
 _SHARP, _BLUNT = 1e-12, 1e12  # the knees that turn Huber's function into |t| and into t²
 _PENALTY = 0.75  # ADMM's ρ over the Gaussian approximation's stiffness: it shrinks gradients by about 1.7/θ
-_HASTY_PENALTY = (
-    1.5  # flat areas settle sooner, and the last sharpening of edges, which adds no detail, later
-)
+_HASTY_PENALTY = 1.5  # flat areas settle sooner, and the last sharpening of edges later
 
 
 class GradientPrior(Prior):

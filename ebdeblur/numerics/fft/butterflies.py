@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ebdeblur.numerics.fft.lanes import LANES, Memory, Value, loop, subroutine, when
+from ebdeblur.numerics.lanes.control import loop, subroutine, when
+from ebdeblur.numerics.lanes.values import LANES, Memory, Value
 
 SLOT = 2 * LANES
 _RADICES = (5, 4, 3, 2)  # larger ones measured no faster

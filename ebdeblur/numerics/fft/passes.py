@@ -12,19 +12,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ebdeblur.numerics.fft.butterflies import SLOT, Complex, transform
-from ebdeblur.numerics.fft.lanes import (
-    LANES,
-    Memory,
-    Value,
-    emitted,
-    load_columns,
-    loop,
-    store_columns,
-    unzipped,
-    when,
-    zipped,
-)
 from ebdeblur.numerics.jit import kernel
+from ebdeblur.numerics.lanes.control import emitted, loop, when
+from ebdeblur.numerics.lanes.shuffles import load_columns, store_columns, unzipped, zipped
+from ebdeblur.numerics.lanes.values import LANES, Memory, Value
 
 
 @dataclass(frozen=True)
