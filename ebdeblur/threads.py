@@ -1,11 +1,13 @@
-"""A `map` over threads, for the many short steps of one loop."""
+"""Work for a second core: the many short steps of one loop, or one long step that can wait."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 Each = Callable[..., Iterator[Any]]
 """A `map`, which may use threads."""
 
@@ -37,3 +39,13 @@ def shared_map(threads: int) -> Iterator[Each]:
 
     with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
         yield each if threads > 1 else map
+
+
+def meanwhile(task: Callable[[], T], threads: int) -> Callable[[], T]:
+    """What gives the task's result. A spare thread starts on it at once; with none, it runs when it is asked for."""
+    if threads == 1:
+        return cache(task)
+    pool = ThreadPoolExecutor(1)
+    pending = pool.submit(task)
+    pool.shutdown(wait=False)
+    return pending.result

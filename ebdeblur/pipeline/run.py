@@ -25,6 +25,7 @@ from ebdeblur.pipeline.tiles import Outcome, TileRestorer
 from ebdeblur.scene.group import Group, arranged
 from ebdeblur.scene.source import Source, obstacle
 from ebdeblur.survey.plausibility import too_wide
+from ebdeblur.threads import meanwhile
 from ebdeblur.trace import Trace
 
 
@@ -44,7 +45,9 @@ class Run:
         self._outcomes: list[Outcome] = []
         # What no group restores stays as it came.
         dtype = np.float64 if source.array.dtype == np.float64 else np.float32
-        self._image = source.array.astype(dtype) if solve else None
+        self._image = (
+            meanwhile(lambda: source.array.astype(dtype), request.settings.thread_count) if solve else None
+        )
         self._deviation = (
             np.full(source.array.shape, np.nan, dtype) if solve and request.settings.uncertainty else None
         )
@@ -87,7 +90,11 @@ class Run:
             report["uncertainty"] = {"effective_sample_size": min(sizes, default=None)}
         blur = estimates[0].model.blur
         return Result(
-            self._image, report, journal.trace, None if blur.free else blur.kernel(), self._deviation
+            self._image() if self._image else None,
+            report,
+            journal.trace,
+            None if blur.free else blur.kernel(),
+            self._deviation,
         )
 
     def _group(self, index: int, group: Group, models: list[Model], first: int) -> list[Estimate]:
@@ -120,7 +127,7 @@ class Run:
                 None
                 if out is None
                 else arranged(out, self._source.axes)[index][(..., *group.region, slice(None))]
-                for out in (self._image, self._deviation)
+                for out in (self._image(), self._deviation)
             )
             assert image is not None
             models = [strengthened(e.model, self._request.settings.strength) for e in estimates]
