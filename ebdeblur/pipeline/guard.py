@@ -20,6 +20,7 @@ _GROWTH = 9.0  # of a quiet area's variance; TV leaves patches of up to a few ti
 _WIDE_GROWTH = 1.5  # the same, in most quiet blocks
 _VISIBLE = 0.015  # of the range of the blocks' means: fainter patches are the price of a deep deblurring
 _LEAST_QUIET = 8  # blocks that may speak for the whole tile
+_WORTHWHILE = 3.0  # a change over its noise: 2 would break even, but more noise passes under detail
 _MISFIT = 6.0  # noise deviations of a block's residual
 _MISFIT_SHARE = (
     0.2  # of the block's own contrast, which the errors of a real kernel and bright photons explain
@@ -91,14 +92,24 @@ def _failures(field: np.ndarray, seen: Observation, model: Model) -> list[np.nda
         quiet & (result[3] > (_VISIBLE * np.ptp(np.quantile(mean, [0.02, 0.98]))) ** 2) & model.prior.FLATTENS
     )
     went_in = np.maximum(variance, total)  # a coder has erased noise that the result may show again
-    noisier = visible & (result[3] > _GROWTH * near(went_in))
-    # Where it has grown in most quiet blocks, it has under the detail too.
-    noisier |= np.sum(visible & (result[3] > _WIDE_GROWTH * went_in)) > max(quiet.sum() / 2, _LEAST_QUIET)
+    futile = False
+    if np.sum(visible & (result[3] > _WIDE_GROWTH * went_in)) > max(quiet.sum() / 2, _LEAST_QUIET):
+        # It has grown under the detail too. That may be the price of the detail, and then only more is a fault.
+        futile = _mostly_noise(field - seen.data, quiet, exact)
+        went_in = np.maximum(went_in, np.median(result[3][quiet]))
+    noisier = (visible & (result[3] > _GROWTH * near(went_in))) | futile
 
     expected = max(noise.variance(float(mean.max())), total)
     unexplained = misfit[3] + misfit[2] ** 2 > _MISFIT**2 * expected + _MISFIT_SHARE**2 * near(variance)
     # More noise is what a strength over 1 asks for, and a looser fit what one under 1 does.
     return [wild, noisier & (model.strength <= 1), unexplained & (model.strength >= 1 and not noise.OUTLIERS)]
+
+
+def _mostly_noise(change: np.ndarray, quiet: np.ndarray, exact: np.ndarray) -> bool:
+    """Whether the data are nearer the truth: quiet blocks show the noise that was added, and the rest is detail."""
+    *_, mean, variance, _ = _statistics(change, *quiet.shape)
+    power = variance + mean**2
+    return bool(power[exact].mean() < _WORTHWHILE * power[quiet].mean())
 
 
 def _statistics(field: np.ndarray, rows: int, columns: int) -> np.ndarray:

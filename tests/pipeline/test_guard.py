@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import skimage.data
 from scenes import camera, error
 
 import ebdeblur
@@ -54,3 +55,14 @@ def test_a_run_says_where_and_why_unless_the_guard_is_off():
     )
     assert REASONS[1] in [entry["reason"] for entry in safe.report["fallbacks"]]
     assert "fallbacks" not in raw.report
+
+
+@pytest.mark.parametrize("blur", ["motion:length=11,angle=30", "shake:length=15,path=2"])
+def test_noise_that_is_the_price_of_far_more_detail_is_no_fault(blur):
+    scene = skimage.data.gravel()[:192, :288].astype(float)
+    scene[:, -96:] = 120
+    seen = ebdeblur.degrade(scene, blur, noise="gaussian:sigma=0.7").image
+    result = ebdeblur.restore(seen, blur)
+    assert result.image[:, -60:].var() > 2 * seen[:, -60:].var()
+    assert "fallbacks" not in result.report
+    assert error(result.image, scene) < error(seen, scene) - 8
