@@ -119,6 +119,14 @@ def test_the_aberration_is_found_with_its_sign_and_not_invented(spherical):
     assert report["blur"]["spherical"] == pytest.approx(spherical, abs=0.4 * bool(spherical))
 
 
+@pytest.mark.parametrize(("planes", "support", "taper"), [(29, 57, 0), (15, 29, 0), (15, 29, 1)])
+def test_the_stack_tells_how_far_its_haze_reaches_and_whether_the_pupil_tapers(planes, support, taper):
+    spec = f"widefield:{LENS},spherical=0"
+    stack, _ = cells((14, 56, 56), f"{spec},planes={planes},support={support},taper={taper}", 2000)
+    blur = ebdeblur.estimate_parameters(stack, blur=spec, voxel=VOXEL, threads=1, **KNOWN).report["blur"]
+    assert (blur["support"] > 40, blur["taper"]) == (support > 40, taper)
+
+
 def test_a_flat_channel_comes_back_as_it_was():
     result = restored(np.full((6, 16, 16), 7, np.uint8))
     assert (result.image == 7).all() and "no variation" in result.report["warnings"][0]

@@ -23,9 +23,7 @@ _STEP = 0.04  # waves, as a root mean square: half of what a lens may have and s
 _MOST_TRIALS = 8
 _SIGNIFICANT = 3.0  # standard errors
 _LEAST_HALVED = 48  # voxels of support; a narrower kernel holds little more than the focus
-_USUAL_TAPER = (
-    1.0  # a real objective passes less at the edge of its pupil; a stack tells only whether it does
-)
+_USUAL_TAPER = 1.0  # a real objective passes less at its pupil's edge; a stack tells only whether it does
 _DOUBT = 1.0  # of the misfit that the model's other errors leave, which a small kernel can partly hide
 
 
