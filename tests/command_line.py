@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -58,7 +59,9 @@ def run(line, *more, code=0, stderr=io.StringIO):
     assert stop.value.code == code, err.getvalue()
     errors = [line for line in err.getvalue().splitlines() if line.startswith("ebdeblur: error: ")]
     assert not any("unexpected" in line for line in errors)
-    return SimpleNamespace(out=out.getvalue(), err=err.getvalue(), errors=errors)
+    # Which test compiles a kernel depends on the cache and on their order.
+    said = re.sub(r"ebdeblur: note: compiling .*\n", "", err.getvalue())
+    return SimpleNamespace(out=out.getvalue(), err=said, errors=errors)
 
 
 def refused(line, *more, code=2):

@@ -45,7 +45,8 @@ def test_a_fast_size_needs_no_scipy(monkeypatch, view):
     monkeypatch.setattr(planes, "scipy", None)
     field = np.random.default_rng(0).standard_normal((540, 96), np.float32)[view]
     back = irfft2(rfft2(field, field.shape), field.shape, 1 / field.size)
-    np.testing.assert_allclose(back, field, atol=2e-6, strict=True)
+    assert back.dtype == np.float32
+    np.testing.assert_allclose(back, field, atol=2e-6)
 
 
 def test_double_precision_stays_double():
