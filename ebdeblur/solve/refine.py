@@ -146,7 +146,8 @@ def _denoised(
     shape = pilot.shape
     rows, columns = (np.arange(_MARGIN - start, _MARGIN + length, SIDE) for length in shape)
     noisy, pilot, loudness = (
-        np.pad(np.broadcast_to(field, shape), _MARGIN, mode="wrap") for field in (noisy, pilot, loudness)
+        np.pad(np.ascontiguousarray(np.broadcast_to(field, shape), np.float32), _MARGIN, mode="wrap")
+        for field in (noisy, pilot, loudness)
     )
 
     def filtered(rows: np.ndarray) -> np.ndarray:

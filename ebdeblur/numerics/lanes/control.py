@@ -63,6 +63,8 @@ def emitted(function: Callable[..., None]) -> Any:
                 return in_every_lane(Value(builder, builder.bitcast(one, ir.VectorType(FLOAT, 1))))
             if not isinstance(kind, types.Array):
                 return Value(builder, context.cast(builder, code, kind, types.int64))
+            if kind.layout != "C" or kind.dtype not in (types.float32, types.complex64, types.int64):
+                raise TypeError(f"{function.__name__} would misread {kind}")
             array = context.make_array(kind)(context, builder, code)
             start = builder.bitcast(array.data, (INDEX if kind.dtype == types.int64 else FLOAT).as_pointer())
             return Memory(
