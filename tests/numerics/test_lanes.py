@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numba import njit
+from numba.core.errors import LoweringError
 
 from ebdeblur.numerics.lanes.control import emitted, loop, sums
 from ebdeblur.numerics.lanes.values import LANES, Matrices
@@ -28,5 +29,5 @@ def test_each_lane_has_its_own_matrix():
 
 @pytest.mark.parametrize("matrices", [np.ones((4, 3, LANES)), np.ones((4, 3, LANES), np.float32)[::2]])
 def test_an_array_that_would_be_misread_is_refused(matrices):
-    with pytest.raises(TypeError, match="misread"):
+    with pytest.raises((TypeError, LoweringError), match="misread"):
         column_norms(matrices)
