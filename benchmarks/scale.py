@@ -64,7 +64,8 @@ def large(folder: Path) -> None:
     iio.imwrite(folder / "large.tif", noisy := mosaic(4000, 6000)[1])
     small, _ = min(command(folder / "small.tif") for _ in range(2))
     turns = [[command(folder / "large.tif", *flags) for flags in ((), ("--threads", 1))] for _ in range(3)]
-    (taken, peak), (one, _) = map(min, zip(*turns, strict=True))
+    times, peaks = np.moveaxis(turns, -1, 0)
+    (taken, one), peak = times.min(axis=0), peaks.max()
     channel, kernel = noisy[..., 1] / np.float32(255), ebdeblur.blur_kernel(BLUR).astype(np.float32)
     lucy = seconds(lambda: richardson_lucy(channel, kernel, num_iter=_LUCY_TIMED)) * 3 * 30 / _LUCY_TIMED
     show("24 MP RGB, no flags: peak GiB", peak, "<= 1")
