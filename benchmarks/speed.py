@@ -14,10 +14,10 @@ from skimage.restoration import unsupervised_wiener
 
 import ebdeblur
 from benchmarks.timing import error, race, sample, seconds, show
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation, Patch
 from ebdeblur.numerics.fourier import Grid
-from ebdeblur.pipeline.request import check
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation, Patch
+from ebdeblur.run.request import check
 from ebdeblur.sample.preconditioned import REFILL_EVERY, PreconditionedSampler
 from ebdeblur.settings import Settings
 from ebdeblur.solve.minimise import SOLVERS, Solver, minimise

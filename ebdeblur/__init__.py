@@ -14,7 +14,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "restore": "api.restore",
     "estimate_parameters": "api.restore",
-    "Result": "pipeline.run",
+    "Result": "driver.driver",
     "select": "api.select",
     "degrade": "api.degrade",
     "blur_kernel": "api.degrade",

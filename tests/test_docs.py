@@ -11,7 +11,7 @@ import pytest
 from command_line import in_empty_folder, run  # noqa: F401
 
 from ebdeblur.cli import main
-from ebdeblur.pipeline.request import check
+from ebdeblur.run.request import check
 from ebdeblur.settings import Settings
 
 ROOT = Path(__file__).parent.parent

@@ -8,8 +8,8 @@ import ebdeblur
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "ebdeblur"
 LAYERS = [
-    "cli", "napari", "jobs", "plots", "files", "api", "volumes", "pipeline", "stars", "unmixing", "estimate",
-    "survey", "scene", "sample", "solve", "model", "numerics",
+    "cli", "napari", "jobs", "plots", "files", "api", "driver", "recipes", "run", "estimate",
+    "survey", "scene", "sample", "solve", "problem", "numerics",
 ]  # fmt: skip
 
 

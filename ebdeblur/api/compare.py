@@ -9,12 +9,12 @@ import numpy as np
 import scipy.optimize
 
 from ebdeblur.api.restore import estimate_parameters, restore
+from ebdeblur.driver.driver import Result
+from ebdeblur.driver.report import checked_truth
 from ebdeblur.errors import DivergedError, InputError, UsageError
-from ebdeblur.model.priors import parse_prior
-from ebdeblur.model.priors.base import Prior
-from ebdeblur.pipeline.idle_options import RESTORING
-from ebdeblur.pipeline.report import checked_truth
-from ebdeblur.pipeline.run import Result
+from ebdeblur.problem.priors import parse_prior
+from ebdeblur.problem.priors.base import Prior
+from ebdeblur.run.idle_options import RESTORING
 from ebdeblur.scene.group import checked_axes
 from ebdeblur.settings import MYULA_ONLY, SAPG_ONLY, Settings, flag
 

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.fft
 
 from ebdeblur.errors import InputError, UsageError
-from ebdeblur.model.blurs import Auto, Blur, Measured, parse_blur
-from ebdeblur.model.blurs.psf import prepare_psf
-from ebdeblur.model.blurs.shake import Shake
-from ebdeblur.model.limits import refuse_levels
-from ebdeblur.model.noises import Noise, parse_noise
-from ebdeblur.pipeline.idle_options import no_effect
+from ebdeblur.problem.blurs import Auto, Blur, Measured, parse_blur
+from ebdeblur.problem.blurs.psf import prepare_psf
+from ebdeblur.problem.blurs.shake import Shake
+from ebdeblur.problem.limits import refuse_levels
+from ebdeblur.problem.noises import Noise, parse_noise
+from ebdeblur.run.idle_options import no_effect
 from ebdeblur.scene.group import arranged, checked_axes
 from ebdeblur.settings import Settings
 

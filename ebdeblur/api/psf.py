@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ebdeblur.errors import InputError, UsageError
-from ebdeblur.model.blurs import Blur
-from ebdeblur.model.blurs.microscopes import MICROSCOPES, Microscope, Voxel
-from ebdeblur.model.blurs.psf_stack import MeasuredStack, widths
 from ebdeblur.numerics.blas import serial_blas
-from ebdeblur.pipeline.stored import merged
-from ebdeblur.volumes.psf.computed import completed, names_microscope, parse_by_channel
-from ebdeblur.volumes.psf.measured import kernel_from_stack
-from ebdeblur.volumes.psf.sampling import undersampling
-from ebdeblur.volumes.request import parse_voxel
+from ebdeblur.problem.blurs import Blur
+from ebdeblur.problem.blurs.microscopes import MICROSCOPES, Microscope, Voxel
+from ebdeblur.problem.blurs.psf_stack import MeasuredStack, widths
+from ebdeblur.recipes.volume.psf.computed import completed, names_microscope, parse_by_channel
+from ebdeblur.recipes.volume.psf.measured import kernel_from_stack
+from ebdeblur.recipes.volume.psf.sampling import undersampling
+from ebdeblur.recipes.volume.request import parse_voxel
+from ebdeblur.run.stored import merged
 
 _USUAL_STACK = (64, 256, 256)  # that a computed PSF is sized for, unless its spec gives planes and support
 

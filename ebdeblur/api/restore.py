@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from ebdeblur.api.volumes import VOLUME_FACTS, notes_for_planes, run_volume
-from ebdeblur.heartbeat import beating
+from ebdeblur.cancellation import cancellable
+from ebdeblur.driver.driver import Result, Run
+from ebdeblur.driver.report import checked_truth, quality
 from ebdeblur.numerics.blas import serial_blas
-from ebdeblur.pipeline.idle_options import no_effect
-from ebdeblur.pipeline.journal import Journal
-from ebdeblur.pipeline.report import checked_truth, quality
-from ebdeblur.pipeline.request import check
-from ebdeblur.pipeline.run import Result, Run
+from ebdeblur.recipes.volume.request import is_volume
+from ebdeblur.recipes.volume.stack import Stack
+from ebdeblur.run.idle_options import no_effect
+from ebdeblur.run.log import RunLog
+from ebdeblur.run.request import check
 from ebdeblur.scene.source import Source
 from ebdeblur.settings import Progress, Settings
-from ebdeblur.volumes.request import is_volume
-from ebdeblur.volumes.stack import Stack
 
 _OPTIONAL = ("prior", "noise", *VOLUME_FACTS)  # None stands for not given
 
@@ -87,8 +87,8 @@ def _run(
     source = Source.of(array, axes, mask, jpeg_tables, saturation, weight, mosaic, lossy)
     if truth is not None:
         truth = checked_truth(truth, source.array)
-    with serial_blas(), beating(progress) as report:
-        result = Run(source, request, Journal(report), solve).result()
+    with serial_blas(), cancellable(progress) as report:
+        result = Run(source, request, RunLog(report), solve).result()
     if truth is not None and solve:
         result.report["quality"] = quality(truth, source.array, result.image)
     elif truth is not None:

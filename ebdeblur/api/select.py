@@ -9,17 +9,17 @@ from scipy.ndimage import maximum_filter
 
 from ebdeblur import __version__
 from ebdeblur.api.restore import restore
+from ebdeblur.driver.driver import Result
 from ebdeblur.errors import InputError, UsageError
-from ebdeblur.model.blurs import Blur, parse_blur
-from ebdeblur.model.blurs.varying import shares
 from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.numerics.fourier import Grid
-from ebdeblur.pipeline.estimator import ModelEstimator
-from ebdeblur.pipeline.idle_options import idle_notes
-from ebdeblur.pipeline.journal import Journal
-from ebdeblur.pipeline.request import check
-from ebdeblur.pipeline.run import Result
-from ebdeblur.pipeline.stored import stored_parts
+from ebdeblur.problem.blurs import Blur, parse_blur
+from ebdeblur.problem.blurs.varying import shares
+from ebdeblur.recipes.plane_estimator import ModelEstimator
+from ebdeblur.run.idle_options import idle_notes
+from ebdeblur.run.log import RunLog
+from ebdeblur.run.request import check
+from ebdeblur.run.stored import stored_parts
 from ebdeblur.scene.group import arranged
 from ebdeblur.scene.source import Source, obstacle
 from ebdeblur.scene.trust.verdict import product
@@ -61,7 +61,7 @@ def select(
         (group for group in source.groups(request.models[0], request.settings) if not obstacle(group)), None
     )
     view = group and ModelEstimator(
-        group, request, Journal(None), source.jpeg_tables, source.lossy
+        group, request, RunLog(None), source.jpeg_tables, source.lossy
     ).survey_windows(group.space.lead)
     if not (group and view and view.readable):
         raise InputError("the picture is too small or too flat to tell one blur from another")

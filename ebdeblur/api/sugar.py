@@ -14,8 +14,8 @@ from ebdeblur.arguments import require_count, require_positive
 from ebdeblur.errors import InputError, UsageError
 from ebdeblur.estimate.sugar.descent import MOST_EVALUATIONS, TOLERANCE, descend
 from ebdeblur.estimate.sugar.sure import PROJECTION_DAMPING, Sure
-from ebdeblur.model.analysis import Analysis, Lengths, Norm, Nuclear, Term, weighted_by
 from ebdeblur.numerics.operators import checked_operator, checked_vector, squared_norm
+from ebdeblur.problem.analysis import Analysis, Lengths, Norm, Nuclear, Term, weighted_by
 from ebdeblur.settings import CHOICES
 from ebdeblur.solve.differentiated import DATA_SHARE, Splitting, Step
 from ebdeblur.trace import Trace

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from ebdeblur import __version__
 from ebdeblur.arguments import require_positive
 from ebdeblur.errors import InputError
-from ebdeblur.pipeline.idle_options import no_effect
+from ebdeblur.recipes.unmixing.cube import check_weights, prepare_cube, real_array, typical_window
+from ebdeblur.recipes.unmixing.mixture import Mixture, regularisers
+from ebdeblur.recipes.unmixing.solver import AbundanceSolver
+from ebdeblur.recipes.unmixing.weights import NAMES, least_risk_weights, marginal_weights
+from ebdeblur.run.idle_options import no_effect
 from ebdeblur.settings import Progress, Settings
 from ebdeblur.trace import Trace
-from ebdeblur.unmixing.cube import check_weights, prepare_cube, real_array, typical_window
-from ebdeblur.unmixing.mixture import Mixture, regularisers
-from ebdeblur.unmixing.solver import AbundanceSolver
-from ebdeblur.unmixing.weights import NAMES, least_risk_weights, marginal_weights
 
 _SOLVER_TOLERANCE, _SOLVER_ITERATIONS = 1e-3, 2000  # the residual is in units of the noise
 _PLAUSIBLE_TOTAL = (0.2, 5.0)  # of a pixel's abundances; shade and slope explain no more than this

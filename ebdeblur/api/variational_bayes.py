@@ -16,8 +16,8 @@ from ebdeblur.estimate.variational.mean_field import (
     VariationalResult,
     maximise_free_energy,
 )
-from ebdeblur.model.priors.sparse import NU_SPAN
 from ebdeblur.numerics.operators import checked_operator, checked_vector
+from ebdeblur.problem.priors.sparse import NU_SPAN
 
 _EXACT_PRODUCTS = 5000  # up to this many products with H or Hᵀ give the diagonal of HᵀH exactly
 _PROBES = 400  # otherwise this many random ones give each entry to about 7 %

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from ebdeblur.cancellation import cancellable
+from ebdeblur.driver.driver import Result
+from ebdeblur.driver.report import checked_truth, quality
 from ebdeblur.errors import InputError
-from ebdeblur.heartbeat import beating
 from ebdeblur.numerics.blas import serial_blas
-from ebdeblur.pipeline.idle_options import no_effect
-from ebdeblur.pipeline.journal import Journal
-from ebdeblur.pipeline.report import checked_truth, quality
-from ebdeblur.pipeline.run import Result
+from ebdeblur.recipes.volume.request import PLANE_BY_PLANE, volume_request
+from ebdeblur.recipes.volume.run import Spread, VolumeRun
+from ebdeblur.recipes.volume.stack import Stack
+from ebdeblur.run.idle_options import no_effect
+from ebdeblur.run.log import RunLog
 from ebdeblur.settings import Progress
-from ebdeblur.volumes.request import PLANE_BY_PLANE, volume_request
-from ebdeblur.volumes.run import Spread, VolumeRun
-from ebdeblur.volumes.stack import Stack
 
 VOLUME_FACTS = ("optics", "psf_voxel", "out", "uncertainty_out", "spread")
 """The keywords that only a volume has, beside its settings."""
@@ -33,13 +33,13 @@ def run_volume(
     uncertainty_out: Any = None,
     spread: Spread | None = None,
 ) -> Result:
-    with serial_blas(), beating(progress) as report:
+    with serial_blas(), cancellable(progress) as report:
         asked = volume_request(options, stack, optics, psf_voxel)
         truth = None if truth is None else checked_truth(truth, stack.array)
         image = _place(stack, out, "out") if solve else None
         wanted = solve and asked.request.settings.uncertainty
         deviation = _place(stack, uncertainty_out, "uncertainty_out") if wanted else None
-        result = VolumeRun(stack, asked, Journal(report), image, deviation, spread).result()
+        result = VolumeRun(stack, asked, RunLog(report), image, deviation, spread).result()
     if truth is not None and solve:
         result.report["quality"] = quality(truth, stack.array, result.image)
     elif truth is not None:

@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ebdeblur.model.blurs import parse_blur
-from ebdeblur.model.model import Model
-from ebdeblur.model.noises import parse_noise
-from ebdeblur.model.observation import Observation, Patch
-from ebdeblur.model.priors import parse_prior
+from ebdeblur.driver.guard import guarded
 from ebdeblur.numerics.jit import on_compilation
-from ebdeblur.pipeline.guard import guarded
+from ebdeblur.problem.blurs import parse_blur
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.noises import parse_noise
+from ebdeblur.problem.observation import Observation, Patch
+from ebdeblur.problem.priors import parse_prior
 from ebdeblur.settings import usable_cores
 from ebdeblur.solve.minimise import SOLVERS, minimise
 

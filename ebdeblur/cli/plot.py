@@ -39,7 +39,7 @@ def plot(source: Path, output: Path | None, overwrite: bool, quiet: bool, max_pi
     from ebdeblur import files
     from ebdeblur.jobs.job import files_of, series_of
     from ebdeblur.jobs.outputs import check_outputs, landing
-    from ebdeblur.pipeline.request import kernel_of
+    from ebdeblur.run.request import kernel_of
 
     console = Console(quiet)
     if source.is_dir():

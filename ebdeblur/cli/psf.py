@@ -102,9 +102,9 @@ def _from_stars(picture: "Picture", voxel: str | None) -> dict[str, Any]:
     """A report, whose `blur` holds the kernel of each colour."""
     import numpy as np
 
-    from ebdeblur.pipeline.report import for_each_channel
-    from ebdeblur.pipeline.star_field.choice import star_psfs
-    from ebdeblur.pipeline.stored import merged
+    from ebdeblur.driver.report import for_each_channel
+    from ebdeblur.recipes.stars.choice import star_psfs
+    from ebdeblur.run.stored import merged
 
     if voxel:
         raise UsageError("--voxel is for a z-stack of beads, and this picture has a single plane")

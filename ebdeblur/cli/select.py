@@ -49,7 +49,7 @@ def select(
     Each candidate is fitted first, so it may leave its parameters out.
     """
     from ebdeblur.jobs.instructions import Instructions
-    from ebdeblur.pipeline.request import check
+    from ebdeblur.run.request import check
 
     console = Console(quiet, as_json)
     instructions = Instructions.load(**given)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ebdeblur.estimate.root_search import solve_for_theta
 from ebdeblur.estimate.task import Estimate, Task
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 from ebdeblur.settings import Settings
 from ebdeblur.solve.minimise import Solution
 

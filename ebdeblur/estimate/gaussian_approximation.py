@@ -7,11 +7,11 @@ from functools import reduce
 
 import numpy as np
 
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation, Patch
-from ebdeblur.model.priors import parse_prior
-from ebdeblur.model.priors.base import Prior
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation, Patch
+from ebdeblur.problem.priors import parse_prior
+from ebdeblur.problem.priors.base import Prior
 
 _ROOM = 300.0  # an estimate of the prior stays within this factor of its start
 _ROUGHEST = 2.5  # 1/θ over the picture's range; blurred barcodes and white noise reach 1.6

@@ -13,8 +13,8 @@ import numpy as np
 
 from ebdeblur.estimate.gaussian_approximation import with_started_prior
 from ebdeblur.estimate.task import Estimate, Task
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation, Patch
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.settings import Settings
 from ebdeblur.solve import scaled_gradient
 from ebdeblur.solve.minimise import Solver, minimise

@@ -6,8 +6,8 @@ x̂(θ) is the MAP. Their gamma prior on θ would add about 1 to both sides of t
 
 from ebdeblur.estimate.root_search import solve_for_theta
 from ebdeblur.estimate.task import Estimate, Task
-from ebdeblur.model.model import Model
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.model import Model
 from ebdeblur.settings import Settings
 from ebdeblur.solve.minimise import Solution
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ebdeblur.estimate.gaussian_approximation import with_started_prior
 from ebdeblur.estimate.task import Estimate, Task
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 from ebdeblur.solve.minimise import Solution, Solver, minimise
 
 _MOST_SOLVES = 25

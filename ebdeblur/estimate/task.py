@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation, Patch
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.settings import Settings
 
 

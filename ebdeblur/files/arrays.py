@@ -48,7 +48,7 @@ def _is_table(path: AnyPath) -> bool:
 
 
 def read_psf(path: AnyPath, max_pixels: int = MAX_PIXELS) -> Picture:
-    """One plane, or one for each channel, as stored: `model.psf.prepare_psf` makes a kernel of it."""
+    """One plane, or one for each channel, as stored: `prepare_psf` makes a kernel of it."""
     if _is_table(path):
         with opened(path) as file:
             picture = Picture(parse_table(file, max_pixels).values, "YX", "text")

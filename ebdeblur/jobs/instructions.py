@@ -10,8 +10,8 @@ import numpy as np
 from ebdeblur import files
 from ebdeblur.files.pictures.picture import MAX_PIXELS
 from ebdeblur.files.psf_stack import stack_behind
-from ebdeblur.pipeline.idle_options import no_effect
-from ebdeblur.pipeline.star_field.summary import with_arcseconds
+from ebdeblur.recipes.stars.summary import with_arcseconds
+from ebdeblur.run.idle_options import no_effect
 from ebdeblur.scene.trust.declared import spread
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ebdeblur import __version__, files
 from ebdeblur.api.restore import restore
+from ebdeblur.driver.driver import Result
 from ebdeblur.errors import InputError
 from ebdeblur.files.lazy.writing import write_stack
 from ebdeblur.jobs import volumes
@@ -19,9 +20,8 @@ from ebdeblur.jobs.names import sidecar
 from ebdeblur.jobs.outputs import landing
 from ebdeblur.jobs.provenance import digest
 from ebdeblur.jobs.saved_psf import check_psf_name, write_psf
-from ebdeblur.pipeline.run import Result
+from ebdeblur.recipes.volume.run import Spread
 from ebdeblur.settings import Progress
-from ebdeblur.volumes.run import Spread
 
 
 @dataclass(frozen=True)

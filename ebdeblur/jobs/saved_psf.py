@@ -9,8 +9,8 @@ import numpy as np
 from ebdeblur import files
 from ebdeblur.errors import UsageError
 from ebdeblur.files.psf_stack import psf_picture
-from ebdeblur.model.blurs.varying import as_sheet
-from ebdeblur.pipeline.stored import stored_parts
+from ebdeblur.problem.blurs.varying import as_sheet
+from ebdeblur.run.stored import stored_parts
 
 _TIFF = (".tif", ".tiff")
 _EXACT = (*_TIFF, ".fits", ".fit", ".npy", ".csv")  # the others round a kernel's faint weights away

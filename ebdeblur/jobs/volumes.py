@@ -20,12 +20,18 @@ from ebdeblur.files.lazy.writing import is_pourable
 from ebdeblur.jobs import cluster
 from ebdeblur.jobs.instructions import Instructions
 from ebdeblur.jobs.workers import Lost, Notify, run_in_workers
-from ebdeblur.pipeline.request import check
+from ebdeblur.recipes.volume.blocks import HELD_SHARE
+from ebdeblur.recipes.volume.psf.computed import family_in
+from ebdeblur.recipes.volume.request import (
+    channel_optics,
+    check_options,
+    is_volume,
+    memory_bytes,
+    parse_voxel,
+)
+from ebdeblur.recipes.volume.run import Spread
+from ebdeblur.run.request import check
 from ebdeblur.settings import Settings, usable_cores
-from ebdeblur.volumes.blocks import HELD_SHARE
-from ebdeblur.volumes.psf.computed import family_in
-from ebdeblur.volumes.request import channel_optics, check_options, is_volume, memory_bytes, parse_voxel
-from ebdeblur.volumes.run import Spread
 
 if TYPE_CHECKING:
     from ebdeblur.jobs.plan import Plan

@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 import scipy.fft
 
-from ebdeblur.heartbeat import beat
+from ebdeblur.cancellation import check_cancelled
 from ebdeblur.numerics.fft.planes import irfft2, rfft2
 
 Shape = tuple[int, ...]
@@ -40,7 +40,7 @@ class Grid:
         return cls([fast_length(n + m) for n, m in zip(frame, margin, strict=True)], spacing)
 
     def forward(self, field: np.ndarray) -> np.ndarray:
-        beat()  # every long loop passes here
+        check_cancelled()  # every long loop passes here
         if self.rank == 2:
             return rfft2(field, self.shape, self.size**-0.5)
         return scipy.fft.rfftn(field, axes=self._axes, norm="ortho")

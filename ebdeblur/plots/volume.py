@@ -9,8 +9,8 @@ from matplotlib.figure import SubFigure
 from scipy import ndimage
 
 from ebdeblur.files import Picture
-from ebdeblur.volumes.psf.sampling import spacing
-from ebdeblur.volumes.stack import Stack
+from ebdeblur.recipes.volume.psf.sampling import spacing
+from ebdeblur.recipes.volume.stack import Stack
 
 _LARGEST = (128, 384, 384)  # what the panels can show voxel for voxel
 _GAMMA = 0.6  # haze is faint, and a linear scale would hide both it and its removal

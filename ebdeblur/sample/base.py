@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ebdeblur.model.blurs import Blur
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
+from ebdeblur.problem.blurs import Blur
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 
 
 @dataclass(frozen=True)

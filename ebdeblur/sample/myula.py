@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 from ebdeblur.sample.base import Draw, Transfer, likelihood_slope
 
 

@@ -9,10 +9,10 @@ Gaussian part. The state is kept whitened by Q, so it follows the parameters whe
 
 import numpy as np
 
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
 from ebdeblur.numerics import langevin, pointwise
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 from ebdeblur.sample.base import Draw, Transfer, likelihood_slope
 
 STEP = 0.3  # h; at 0.5 θ comes out up to 14 % low

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 from ebdeblur.sample.preconditioned import PreconditionedSampler
 
 _WARM_UP = 50

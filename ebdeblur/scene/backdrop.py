@@ -6,11 +6,11 @@ background, the scene is not either, and saying so removes the rings.
 
 import numpy as np
 
-from ebdeblur.model.model import Model
-from ebdeblur.model.noises import Noise
-from ebdeblur.model.observation import Observation
 from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.kriging import bridge_rim
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.noises import Noise
+from ebdeblur.problem.observation import Observation
 
 _COARSE, _FINE = 16, 4  # sides of the blocks whose means measure the background, and look for dark detail
 _SHARE = 0.4  # of the frame that must be background

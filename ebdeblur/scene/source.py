@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.model.model import Model
+from ebdeblur.problem.model import Model
 from ebdeblur.scene import colour
 from ebdeblur.scene.group import Group, Region, arranged, checked_axes, working_units
 from ebdeblur.scene.jpeg_traces import traced_tables

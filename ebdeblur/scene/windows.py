@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ebdeblur.model.observation import Patch
 from ebdeblur.numerics.binning import block_means
+from ebdeblur.problem.observation import Patch
 from ebdeblur.scene.group import Group, Region
 from ebdeblur.threads import shared_map
 

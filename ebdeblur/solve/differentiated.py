@@ -17,7 +17,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ebdeblur.model.analysis import Analysis, Values
+from ebdeblur.problem.analysis import Analysis, Values
 
 DATA_SHARE = 0.6  # the metric must exceed half of ΦᵀΦ; at a half the stiffest mode would never decay
 

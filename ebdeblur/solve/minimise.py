@@ -17,9 +17,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ebdeblur.errors import DivergedError
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
 from ebdeblur.numerics import pointwise
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 from ebdeblur.settings import Settings
 from ebdeblur.solve.splits import DataSplit, FloorSplit
 

@@ -11,10 +11,10 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation, local_mean
 from ebdeblur.numerics.blocks import REACH, SIDE, filter_groups, similar_blocks
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation, local_mean
 
 # For each pass: G's regularisation, the multiple of the noise to remove, and where the reference blocks
 # start. The first passes dig for what the MAP lost; the last ones settle what they found.

@@ -23,11 +23,11 @@ from numpy import float32
 from scipy import ndimage
 
 from ebdeblur.errors import DivergedError
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Patch
 from ebdeblur.numerics.volume import descent
 from ebdeblur.numerics.volume.convolution import OpenConvolution
 from ebdeblur.numerics.volume.slabs import over_slabs
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Patch
 from ebdeblur.threads import Each
 
 NAME = "scaled-gradient"

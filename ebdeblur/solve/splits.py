@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
 from ebdeblur.numerics import pointwise
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 
 _LEAST_PENALTY = 0.08
 

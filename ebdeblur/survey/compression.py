@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ebdeblur.model.blurs import Blur
+from ebdeblur.problem.blurs import Blur
 from ebdeblur.survey.first_look import Survey, survey
 from ebdeblur.survey.spectrum.periodogram import Periodogram
 from ebdeblur.survey.windows import SurveyWindows

@@ -10,10 +10,10 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 
-from ebdeblur.model.blurs import Blur
-from ebdeblur.model.blurs.free_form import Found
-from ebdeblur.model.noise_colour import NoiseColour
 from ebdeblur.numerics.kriging import smooth_fill
+from ebdeblur.problem.blurs import Blur
+from ebdeblur.problem.blurs.free_form import Found
+from ebdeblur.problem.noise_colour import NoiseColour
 from ebdeblur.survey.first_look import Survey, survey
 from ebdeblur.survey.free_form.frame import reduced
 from ebdeblur.survey.windows import SurveyWindows

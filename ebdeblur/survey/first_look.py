@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ebdeblur.model.blurs import Auto, Blur, NoBlur
-from ebdeblur.model.blurs.free_form import Found
-from ebdeblur.model.noise_colour import NoiseColour
-from ebdeblur.model.photograph import Photograph
+from ebdeblur.problem.blurs import Auto, Blur, NoBlur
+from ebdeblur.problem.blurs.free_form import Found
+from ebdeblur.problem.noise_colour import NoiseColour
+from ebdeblur.problem.photograph import Photograph
 from ebdeblur.survey.blur.choice import Choice, cautious, choose
 from ebdeblur.survey.blur.kernel_error import bounded_noise
 from ebdeblur.survey.blur.search import COARSE, Search

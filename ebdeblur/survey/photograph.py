@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ebdeblur.model.blurs import Blur, Measured
-from ebdeblur.model.blurs.free_form import Found
-from ebdeblur.model.blurs.kernels import point
-from ebdeblur.model.blurs.varying import Varying
-from ebdeblur.model.observation import Patch
-from ebdeblur.model.photograph import Photograph
 from ebdeblur.numerics.binning import block_means
+from ebdeblur.problem.blurs import Blur, Measured
+from ebdeblur.problem.blurs.free_form import Found
+from ebdeblur.problem.blurs.kernels import point
+from ebdeblur.problem.blurs.varying import Varying
+from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.photograph import Photograph
 from ebdeblur.scene.paper import grain, is_paper
 from ebdeblur.survey.blur.choice import Choice
 from ebdeblur.survey.blur.kernel_error import nearly_right, plain_noise

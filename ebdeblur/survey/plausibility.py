@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ebdeblur.model.blurs import Blur, NoBlur
 from ebdeblur.numerics.block_dct import block_coefficients
+from ebdeblur.problem.blurs import Blur, NoBlur
 from ebdeblur.survey.blur.search import COARSE, Search
 from ebdeblur.survey.noise.quiet_blocks import quiet_variance
 from ebdeblur.survey.windows import SurveyWindows

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ebdeblur.model.observation import Patch, is_graded, local_mean
+from ebdeblur.problem.observation import Patch, is_graded, local_mean
 from ebdeblur.scene.colour import Tones
 from ebdeblur.scene.trust.clipping import glare
 from ebdeblur.scene.trust.spikes import spike_verdict

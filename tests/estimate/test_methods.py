@@ -11,9 +11,9 @@ from PIL import Image
 import ebdeblur
 from ebdeblur.estimate.root_search import rising_root
 from ebdeblur.estimate.sugar.picture_risk import _Window
-from ebdeblur.model.observation import Observation, Patch
-from ebdeblur.pipeline.request import check
 from ebdeblur.plots.comparison import draw_comparison
+from ebdeblur.problem.observation import Observation, Patch
+from ebdeblur.run.request import check
 from ebdeblur.settings import Settings
 
 BLUR = "gaussian:width=1.2"

@@ -19,10 +19,10 @@ from picture_files import noise
 from PIL import Image, PngImagePlugin
 
 from ebdeblur import InputError, UsageError, files
-from ebdeblur.model.blurs import Measured, parse_blur
-from ebdeblur.model.noises import parse_noise
-from ebdeblur.model.priors import parse_prior
-from ebdeblur.pipeline.request import kernel_of
+from ebdeblur.problem.blurs import Measured, parse_blur
+from ebdeblur.problem.noises import parse_noise
+from ebdeblur.problem.priors import parse_prior
+from ebdeblur.run.request import kernel_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 

@@ -7,8 +7,8 @@ from command_line import KNOWN, blurred, in_empty_folder, refused, report, run, 
 import ebdeblur
 from ebdeblur import files
 from ebdeblur.jobs.saved_psf import write_psf
-from ebdeblur.model.blurs.varying import Varying, from_sheet, shares
-from ebdeblur.pipeline.request import check
+from ebdeblur.problem.blurs.varying import Varying, from_sheet, shares
+from ebdeblur.run.request import check
 from ebdeblur.settings import Settings
 
 KERNELS = [ebdeblur.blur_kernel(f"shake:length=5,path={path},support=11") for path in range(6)]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, signal
 
-from ebdeblur.model.blurs.kernels import coarsest_step, decimated, zoomed
+from ebdeblur.problem.blurs.kernels import coarsest_step, decimated, zoomed
 from ebdeblur.solve.photograph import Exposure, descend
 
 KERNEL = np.array([[0.1, 0.0, 0.0], [0.05, 0.5, 0.25], [0.0, 0.0, 0.1]])

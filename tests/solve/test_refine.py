@@ -9,15 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ebdeblur import degrade, restore
-from ebdeblur.model.blurs import parse_blur
-from ebdeblur.model.model import Model
-from ebdeblur.model.noise_colour import NoiseColour
-from ebdeblur.model.noises import parse_noise
-from ebdeblur.model.observation import Observation, Patch
-from ebdeblur.model.priors import parse_prior
 from ebdeblur.numerics import blocks
 from ebdeblur.numerics.blocks import REACH, SIDE, filter_groups, similar_blocks
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.blurs import parse_blur
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.noise_colour import NoiseColour
+from ebdeblur.problem.noises import parse_noise
+from ebdeblur.problem.observation import Observation, Patch
+from ebdeblur.problem.priors import parse_prior
 from ebdeblur.solve.minimise import SOLVERS, minimise
 from ebdeblur.solve.refine import _WHITE_SHARE, _block_covariance, refine
 

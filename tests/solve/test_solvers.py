@@ -6,7 +6,7 @@ import scipy.optimize
 from scenes import camera, differences, differences_adjoint, error, full_laplacian, full_transfer
 
 import ebdeblur
-from ebdeblur.model.noise_colour import NoiseColour
+from ebdeblur.problem.noise_colour import NoiseColour
 
 BLUR = "motion:length=3,angle=30"
 TIGHT = {"solver_tolerance": 1e-4, "solver_iterations": 20000, "boundary": "periodic"}

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import fftconvolve
 from skimage import data
 
-from ebdeblur.model.blurs import Measured, parse_blur
+from ebdeblur.problem.blurs import Measured, parse_blur
 from ebdeblur.scene.jpeg_traces import traced_tables
 from ebdeblur.survey.blur.rings import ring_diameter
 from ebdeblur.survey.first_look import survey

@@ -15,7 +15,7 @@ from ebdeblur.estimate.sapg.ascent import Ascent, Schedule, ascend
 from ebdeblur.estimate.sapg.published_steps import ascend_as_published
 from ebdeblur.estimate.sapg.score import ImageChain, exact_move, needs_prior_chain
 from ebdeblur.estimate.task import Estimate, Task
-from ebdeblur.model.observation import Observation
+from ebdeblur.problem.observation import Observation
 from ebdeblur.sample.preconditioned import PreconditionedSampler, PriorSampler
 from ebdeblur.scene.backdrop import least_weights
 

@@ -16,8 +16,8 @@ from ebdeblur.estimate.gaussian_approximation import with_started_prior
 from ebdeblur.estimate.sapg.ascent import Ascent, Schedule, StepRule, ascend
 from ebdeblur.estimate.sapg.score import ImageChain, exact_move, needs_prior_chain
 from ebdeblur.estimate.task import Task
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 from ebdeblur.sample.myula import MyulaSampler
 
 _THETA_START, _THETA_BOUNDS = 0.01, (1e-3, 1.0)

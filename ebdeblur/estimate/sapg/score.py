@@ -15,8 +15,8 @@ import numpy as np
 
 from ebdeblur.estimate.sapg.ascent import Observer, Space
 from ebdeblur.estimate.task import Task
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 from ebdeblur.sample.base import Sampler
 
 

@@ -9,9 +9,9 @@ from ebdeblur.estimate.gaussian_approximation import with_started_prior
 from ebdeblur.estimate.sugar.descent import MOST_EVALUATIONS, TOLERANCE, Risk, descend
 from ebdeblur.estimate.sugar.sure import PROJECTION_DAMPING, Sure
 from ebdeblur.estimate.task import Estimate, Task
-from ebdeblur.model.analysis import Analysis, Floor, Term
-from ebdeblur.model.model import Model
-from ebdeblur.model.observation import Observation
+from ebdeblur.problem.analysis import Analysis, Floor, Term
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.observation import Observation
 from ebdeblur.settings import Settings
 from ebdeblur.solve.differentiated import Splitting, Step, divided_by
 from ebdeblur.solve.minimise import Solver

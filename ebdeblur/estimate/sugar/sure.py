@@ -14,7 +14,7 @@ from itertools import islice
 import numpy as np
 
 from ebdeblur.errors import DivergedError
-from ebdeblur.model.analysis import Values
+from ebdeblur.problem.analysis import Values
 from ebdeblur.solve.differentiated import Splitting
 
 PROJECTION_DAMPING = 1e-3

@@ -7,8 +7,8 @@ a photograph, but a kernel a tenth too narrow breaks each star into a ring of po
 import numpy as np
 from scipy.optimize import minimize
 
-from ebdeblur.model.blurs import Auto, Blur, parse_blur
-from ebdeblur.model.observation import Patch
+from ebdeblur.problem.blurs import Auto, Blur, parse_blur
+from ebdeblur.problem.observation import Patch
 from ebdeblur.survey.spectrum.periodogram import Periodogram
 from ebdeblur.survey.windows import levelled
 

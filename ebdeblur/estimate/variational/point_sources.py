@@ -13,12 +13,12 @@ from ebdeblur.estimate.variational.mean_field import (
     maximise_free_energy,
 )
 from ebdeblur.estimate.variational.point_blur import blur_of_points
-from ebdeblur.model.blurs import parse_blur
-from ebdeblur.model.model import Model
-from ebdeblur.model.noises import Noise
-from ebdeblur.model.observation import Observation
-from ebdeblur.model.priors.sparse import NU_SPAN
-from ebdeblur.model.sky import SkyOperator
+from ebdeblur.problem.blurs import parse_blur
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.noises import Noise
+from ebdeblur.problem.observation import Observation
+from ebdeblur.problem.priors.sparse import NU_SPAN
+from ebdeblur.problem.sky import SkyOperator
 
 _ITERATIONS, _TOLERANCE = 2000, 3e-6  # the tolerance is in nats a pixel; a finer one moved no source
 _LEVELS = 256  # at which a noise that depends on the signal is tabulated

@@ -1,7 +1,7 @@
 """What the priors of points cannot serve. It stands apart so that a check need not load the method."""
 
-from ebdeblur.model.model import Model
-from ebdeblur.model.priors.stars import StarsAndSky
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.priors.stars import StarsAndSky
 from ebdeblur.settings import Settings
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ebdeblur.model.blurs import Auto, Blur, Free
+from ebdeblur.problem.blurs import Auto, Blur, Free
 from ebdeblur.survey.blur.facts import SHALLOW_ZEROS, Facts
 from ebdeblur.survey.blur.free_rules import (
     CLOSE_FIT,

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from ebdeblur.model.blurs import Blur
+from ebdeblur.problem.blurs import Blur
 from ebdeblur.survey.windows import SurveyWindows
 
 _NOISE_STEPS = 4.0  # σ; smaller steps between neighbours are not counted as edges

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ebdeblur.model.blurs import Blur, parse_blur
-from ebdeblur.model.blurs.base import ANGLE
+from ebdeblur.problem.blurs import Blur, parse_blur
+from ebdeblur.problem.blurs.base import ANGLE
 from ebdeblur.survey.blur.edges import Edges
 from ebdeblur.survey.blur.search import Search
 from ebdeblur.survey.blur.sharp_parts import has_sharp_part

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ebdeblur.model.blurs import Blur, parse_blur
+from ebdeblur.problem.blurs import Blur, parse_blur
 from ebdeblur.survey.blur.facts import PLAIN_ZEROS, SHALLOW_ZEROS, Facts
 from ebdeblur.survey.free_form.finder import Finder
 from ebdeblur.survey.free_form.frame import Frame

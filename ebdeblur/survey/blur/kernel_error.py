@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ebdeblur.model.blurs import Measured, NoBlur
-from ebdeblur.model.blurs.free_form import like_a_lens
-from ebdeblur.model.noise_colour import NoiseColour
+from ebdeblur.problem.blurs import Measured, NoBlur
+from ebdeblur.problem.blurs.free_form import like_a_lens
+from ebdeblur.problem.noise_colour import NoiseColour
 from ebdeblur.survey.blur.choice import Choice
 from ebdeblur.survey.noise.from_fit import noise_of
 

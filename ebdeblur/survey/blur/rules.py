@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ebdeblur.model.blurs import parse_blur
+from ebdeblur.problem.blurs import parse_blur
 from ebdeblur.survey.blur.facts import PLAIN_ZEROS, SHALLOW_ZEROS, Facts
 from ebdeblur.survey.blur.search import WITHIN_REACH
 from ebdeblur.survey.spectrum.whittle import Fit

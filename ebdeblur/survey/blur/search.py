@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 
-from ebdeblur.model.blurs import Blur, NoBlur, parse_blur
+from ebdeblur.problem.blurs import Blur, NoBlur, parse_blur
 from ebdeblur.survey.blur.edges import lattice_period
 from ebdeblur.survey.blur.rings import ring_diameter
 from ebdeblur.survey.noise.reading import NoiseReading

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ebdeblur.model.observation import Observation, Patch
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.observation import Observation, Patch
 
 
 @dataclass

@@ -11,8 +11,8 @@ Its edges are steps whatever the kernel, so the picture's soft edges ask for a k
 import numpy as np
 from scipy import ndimage
 
-from ebdeblur.model.blurs.kernels import framed, pruned
 from ebdeblur.numerics.jit import kernel as compiled
+from ebdeblur.problem.blurs.kernels import framed, pruned
 from ebdeblur.survey.free_form.canvas import Canvas, differences
 from ebdeblur.survey.free_form.least_squares import newton_step
 

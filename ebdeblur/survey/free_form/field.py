@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ebdeblur.model.blurs.kernels import extent, framed, point
+from ebdeblur.problem.blurs.kernels import extent, framed, point
 from ebdeblur.survey.free_form.frame import Frame, Window
 from ebdeblur.survey.free_form.held_out import advantage
 from ebdeblur.survey.free_form.pyramid import WEIGHTS, Sketch, room, sketched

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from ebdeblur.model.blurs import Blur, Measured
-from ebdeblur.model.blurs.free_form import Found, FoundField
-from ebdeblur.model.blurs.kernels import aligned, centred, extent, framed, point, zoomed
-from ebdeblur.model.blurs.psf import prepare_psf
+from ebdeblur.problem.blurs import Blur, Measured
+from ebdeblur.problem.blurs.free_form import Found, FoundField
+from ebdeblur.problem.blurs.kernels import aligned, centred, extent, framed, point, zoomed
+from ebdeblur.problem.blurs.psf import prepare_psf
 from ebdeblur.scene.colour import Tones
 from ebdeblur.survey.free_form.canvas import Canvas
 from ebdeblur.survey.free_form.field import local_kernels

@@ -10,9 +10,9 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from ebdeblur.model.blurs import Blur, Free
-from ebdeblur.model.observation import Patch
 from ebdeblur.numerics.kriging import smooth_fill
+from ebdeblur.problem.blurs import Blur, Free
+from ebdeblur.problem.observation import Patch
 from ebdeblur.scene.colour import Tones
 from ebdeblur.scene.group import Group
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ebdeblur.model.blurs import Blur
-from ebdeblur.model.blurs.kernels import aligned, framed, pruned
 from ebdeblur.numerics.fourier import Grid, corner
+from ebdeblur.problem.blurs import Blur
+from ebdeblur.problem.blurs.kernels import aligned, framed, pruned
 from ebdeblur.scene.paper import is_paper, paper_level
 from ebdeblur.solve.photograph import Exposure, descend
 from ebdeblur.survey.free_form.frame import Frame

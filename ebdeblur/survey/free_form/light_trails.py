@@ -7,10 +7,10 @@ picture are sums of it: x ≥ 0 with H·x close to them exists, and is far more 
 import numpy as np
 from scipy import ndimage
 
-from ebdeblur.model.blurs.free_form import like_a_lens
-from ebdeblur.model.blurs.kernels import centred, extent, zoomed
 from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.blurs.free_form import like_a_lens
+from ebdeblur.problem.blurs.kernels import centred, extent, zoomed
 from ebdeblur.solve.photograph import Exposure, descend
 from ebdeblur.survey.free_form.frame import Frame
 from ebdeblur.survey.free_form.pyramid import Sketch

@@ -17,8 +17,8 @@ and S the zeros of the spectrum.
 import numpy as np
 from scipy import ndimage
 
-from ebdeblur.model.blurs.kernels import peak, pruned
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.blurs.kernels import peak, pruned
 from ebdeblur.survey.free_form.canvas import Canvas, differences, gathered
 from ebdeblur.survey.free_form.least_squares import newton_step
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ebdeblur.model.blurs.kernels import extent, framed, point, pruned, zoomed
+from ebdeblur.problem.blurs.kernels import extent, framed, point, pruned, zoomed
 from ebdeblur.survey.free_form.canvas import Canvas
 from ebdeblur.survey.free_form.cartoon import cartoon_turn
 from ebdeblur.survey.free_form.frame import Frame, Window

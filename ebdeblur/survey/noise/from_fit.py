@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ebdeblur.model.noise_colour import NoiseColour
+from ebdeblur.problem.noise_colour import NoiseColour
 from ebdeblur.survey.blur.choice import Choice
 
 _KNOTS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25, 0.32, 0.4, 0.5])  # cycles per pixel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ebdeblur.model.noises import Noise
-from ebdeblur.model.observation import Patch, is_graded
 from ebdeblur.numerics.block_dct import BLOCK_DCT, ORDER, whole_blocks
+from ebdeblur.problem.noises import Noise
+from ebdeblur.problem.observation import Patch, is_graded
 
 _SOURCE = "variance fit"
 _TEXTURE, _GRAIN = (ORDER > 0) & (ORDER < 7), ORDER >= 8

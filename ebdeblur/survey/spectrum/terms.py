@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ebdeblur.model.blurs import Box
+from ebdeblur.problem.blurs import Box
 from ebdeblur.survey.spectrum.periodogram import Periodogram
 
 _PIVOT = 0.1  # the frequency at which the scene's level is stated

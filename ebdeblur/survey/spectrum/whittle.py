@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ebdeblur.model.blurs import Blur
+from ebdeblur.problem.blurs import Blur
 from ebdeblur.survey.spectrum.periodogram import Periodogram
 from ebdeblur.survey.spectrum.terms import Terms
 

@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import fftconvolve
 
 import ebdeblur
-from ebdeblur.model.sky import SkyOperator
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.sky import SkyOperator
 
 BLUR = "gaussian:width=1.5"
 SKY = 50 + np.linspace(0, 8, 48) + np.zeros((48, 1))

@@ -6,9 +6,9 @@ from scenes import camera
 from scipy import optimize, signal
 
 import ebdeblur
-from ebdeblur.model.blurs.kernels import aligned, centred, extent, framed, pruned, zoomed
-from ebdeblur.model.observation import Patch
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.blurs.kernels import aligned, centred, extent, framed, pruned, zoomed
+from ebdeblur.problem.observation import Patch
 from ebdeblur.survey.free_form import cartoon
 from ebdeblur.survey.free_form.canvas import Canvas, differences, gathered
 from ebdeblur.survey.free_form.frame import Frame

@@ -10,9 +10,9 @@ from scipy import ndimage
 
 import ebdeblur
 from ebdeblur.errors import UsageError
-from ebdeblur.model.blurs.kernels import extent, framed
-from ebdeblur.model.observation import Patch
-from ebdeblur.pipeline.request import kernel_of
+from ebdeblur.problem.blurs.kernels import extent, framed
+from ebdeblur.problem.observation import Patch
+from ebdeblur.run.request import kernel_of
 from ebdeblur.survey.free_form.field import local_kernels
 from ebdeblur.survey.free_form.frame import Frame
 from ebdeblur.survey.free_form.pyramid import WEIGHTS, Sketch, sketched
