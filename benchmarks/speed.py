@@ -17,10 +17,11 @@ from benchmarks.timing import error, race, sample, seconds, show
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.observation import Observation, Patch
+from ebdeblur.problem.problem import Problem
 from ebdeblur.run.request import check
 from ebdeblur.sample.preconditioned import REFILL_EVERY, PreconditionedSampler
 from ebdeblur.settings import Settings
-from ebdeblur.solve.minimise import SOLVERS, Solver, minimise
+from ebdeblur.solve.admm import ADMM, Admm
 
 BLUR, SNR = "box:size=9", 30
 TRUTH = sample("camera")
@@ -58,8 +59,8 @@ def against_the_fft() -> None:
                 lambda data=seen.data: fft.irfft2(fft.rfft2(data), data.shape, overwrite_x=True), steps
             ),
             _repeated(partial(sampler.advance, model), steps),
-            partial(minimise, seen, model, Solver(1.7, False, 1 + steps, 0)),
-            partial(minimise, seen, model, Solver(1.7, False, 1, 0)),
+            partial(Admm(1 + steps, 0).solve, Problem.of(seen, model)),
+            partial(Admm(1, 0).solve, Problem.of(seen, model)),
         )
         pairs = 1 if seen.whole else 1 + 1 / REFILL_EVERY
         show(f"sampler iteration / its FFTs by SciPy, {name}", sampling / (pairs * pair), "<= 2")
@@ -82,9 +83,9 @@ def against_pyproximal() -> None:
     model = _fitted_model()
     seen = Observation.of(Patch(PERIODIC.astype(np.float32), periodic=True), KERNEL.shape)
     errors: list[float] = []
-    minimise(seen, model, Solver(1.7, False, 400, 0), watch=lambda x: errors.append(error(x, TRUTH)))
+    Admm(400, 0).solve(Problem.of(seen, model), watch=lambda x: errors.append(error(x, TRUTH)))
     limit = errors[-1]
-    our_solve = partial(minimise, seen, model, Solver(1.7, False, _settled(errors, limit), 0))
+    our_solve = partial(Admm(_settled(errors, limit), 0).solve, Problem.of(seen, model))
     rivals = {}
     for name, solve in _rivals(
         seen.grid, seen.data, model.prior["theta"] * model.noise["sigma"] ** 2
@@ -170,7 +171,7 @@ def against_tv() -> None:
     bars = {"--refine": 2.5, "--prior wavelet": 20, "--prior tgv": 30}
     runs = [partial(periodic_run, refine=True), *(partial(periodic_run, prior=p) for p in ("wavelet", "tgv"))]
     # To the solver's full tolerance, so that a shortcut of the default run does not move the yardstick.
-    plain, *others = race(partial(periodic_run, solver_tolerance=SOLVERS["admm"].tolerance), *runs, rounds=3)
+    plain, *others = race(partial(periodic_run, solver_tolerance=ADMM.tolerance), *runs, rounds=3)
     for (name, bar), taken in zip(bars.items(), others, strict=True):
         show(f"{name} / a TV run", taken / plain, f"<= {bar}", f"{taken:.2f} s")
 

@@ -5,9 +5,11 @@ Those loops know nothing of the run. They call `check_cancelled`, as `Grid.forwa
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, wait
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any, TypeVar
 
 from ebdeblur.errors import Cancelled
@@ -44,8 +46,11 @@ def cancellable(progress: Progress | None) -> Iterator[Progress | None]:
 
 
 @contextmanager
-def stoppable(pool: Executor) -> Iterator[Callable[..., Iterator[Any]]]:
-    """Yield a `pool.map` that can be cancelled while it waits. Calls that outlast the block end at their next check."""
+def stoppable(pool: Executor, ahead: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """Yield a `pool.map` that can be cancelled while it waits. It starts only so many calls `ahead`.
+
+    Calls that outlast the block end at their next check.
+    """
     over = threading.Event()
 
     def stop_if_over() -> None:
@@ -57,13 +62,14 @@ def stoppable(pool: Executor) -> Iterator[Callable[..., Iterator[Any]]]:
             stop_if_over()
             return function(*arguments)
 
-    def mapped(function: Callable[..., T], *iterables: Iterable[Any]) -> Iterator[T]:
-        futures = [pool.submit(call, function, *arguments) for arguments in zip(*iterables, strict=True)]
-        futures.reverse()
+    def mapped(function: Callable[..., T], jobs: Iterable[Any]) -> Iterator[T]:
+        started = (pool.submit(call, function, job) for job in jobs)
+        futures = deque(islice(started, ahead))
         while futures:  # each is dropped once taken, and its result with it
-            while wait(futures[-1:], _INTERVAL).not_done:
+            while wait([futures[0]], _INTERVAL).not_done:
                 check_cancelled()
-            yield futures.pop().result()
+            futures.extend(islice(started, 1))
+            yield futures.popleft().result()
 
     try:
         yield mapped

@@ -1,15 +1,15 @@
-"""Work for a second core: the many short steps of one loop, or one long step that can wait."""
+"""Share the many short steps of one loop between threads."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
-T = TypeVar("T")
 Each = Callable[..., Iterator[Any]]
 """A `map`, which may use threads."""
+
+_SLAB_VALUES = 1 << 17  # a slab and its spectrum stay in the cache
 
 
 @contextmanager
@@ -41,11 +41,7 @@ def shared_map(threads: int) -> Iterator[Each]:
         yield each if threads > 1 else map
 
 
-def meanwhile(task: Callable[[], T], threads: int) -> Callable[[], T]:
-    """What gives the task's result. A spare thread starts on it at once; with none, it runs when it is asked for."""
-    if threads == 1:
-        return cache(task)
-    pool = ThreadPoolExecutor(1)
-    pending = pool.submit(task)
-    pool.shutdown(wait=False)
-    return pending.result
+def over_slabs(each: Each, work: Callable[[slice], Any], count: int, values: int) -> list[Any]:
+    """Call `work` on runs of `count` items that hold this many `values` each. No run depends on the threads."""
+    step = max(_SLAB_VALUES // values, 1)
+    return list(each(work, [slice(start, min(start + step, count)) for start in range(0, count, step)]))

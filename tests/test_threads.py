@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from ebdeblur.threads import meanwhile, shared_map
+from ebdeblur.threads import shared_map
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
@@ -27,10 +27,3 @@ def test_the_caller_is_one_of_the_threads():
 def test_a_failure_on_any_thread_is_raised(bad):
     with shared_map(2) as each, pytest.raises(ZeroDivisionError):
         list(each(lambda n: 1 / (n - bad), range(4)))
-
-
-@pytest.mark.parametrize("threads", [1, 2])
-def test_a_task_runs_once_and_elsewhere_only_if_there_is_a_spare_thread(threads):
-    result = meanwhile(lambda: [threading.get_ident()], threads)
-    assert result() is result()
-    assert (result() == [threading.get_ident()]) == (threads == 1)

@@ -1,23 +1,21 @@
 """`restore` and `estimate_parameters`."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from ebdeblur.api.volumes import VOLUME_FACTS, notes_for_planes, run_volume
 from ebdeblur.cancellation import cancellable
-from ebdeblur.driver.driver import Result, Run
+from ebdeblur.driver.driver import Driver, Result
 from ebdeblur.driver.report import checked_truth, quality
+from ebdeblur.driver.tile_loop import Spread
+from ebdeblur.errors import InputError
 from ebdeblur.numerics.blas import serial_blas
-from ebdeblur.recipes.volume.request import is_volume
-from ebdeblur.recipes.volume.stack import Stack
+from ebdeblur.recipes.recognise import recognise
+from ebdeblur.run.facts import Facts
 from ebdeblur.run.idle_options import no_effect
 from ebdeblur.run.log import RunLog
-from ebdeblur.run.request import check
-from ebdeblur.scene.source import Source
-from ebdeblur.settings import Progress, Settings
-
-_OPTIONAL = ("prior", "noise", *VOLUME_FACTS)  # None stands for not given
+from ebdeblur.settings import Progress
 
 
 def restore(
@@ -44,7 +42,7 @@ def restore(
     saturation: the level at which pixels clip; by default it is read from the type or the histogram.
     jpeg_tables: the 8×8 quantisation tables of the JPEG that the picture came from.
     lossy: whether another coder, such as WebP's, has compressed it.
-    mosaic: the Bayer pattern that its file declares, which is refused.
+    mosaic: the Bayer pattern that its file declares, which gets a warning.
     progress: called with a stage's name, the steps done, and their total or None. Raise `Cancelled` to stop.
 
     The prior and the noise are "tv" and "gaussian" unless given; for a volume, "hessian" and "poisson".
@@ -64,33 +62,52 @@ def estimate_parameters(array: np.ndarray, **options: Any) -> Result:
 
 
 def _run(
-    array: np.ndarray,
+    array: Any,
     solve: bool,
-    axes: str | None = None,
-    mask: np.ndarray | None = None,
-    weight: np.ndarray | None = None,
     truth: np.ndarray | None = None,
-    jpeg_tables: tuple[np.ndarray, ...] | None = None,
-    saturation: float | None = None,
-    mosaic: str | None = None,
-    lossy: bool = False,
     progress: Progress | None = None,
+    out: Any = None,
+    uncertainty_out: Any = None,
+    spread: Spread | None = None,
     **options: Any,
 ) -> Result:
-    options = {name: value for name, value in options.items() if value is not None or name not in _OPTIONAL}
-    facts = {name: options.pop(name) for name in VOLUME_FACTS if name in options}
-    if is_volume(options, axes, facts.get("optics")):
-        stack = Stack.of(array, axes, mask, weight, saturation)
-        return run_volume(stack, solve, options, truth, progress, **facts)
-    request = check(Settings.from_keywords(options))
-    request.notes.extend(notes_for_planes(options, axes, facts))
-    source = Source.of(array, axes, mask, jpeg_tables, saturation, weight, mosaic, lossy)
-    if truth is not None:
-        truth = checked_truth(truth, source.array)
+    facts = Facts(**{field.name: options.pop(field.name) for field in fields(Facts) if field.name in options})
+    options = {
+        name: value for name, value in options.items() if value is not None or name not in ("prior", "noise")
+    }
     with serial_blas(), cancellable(progress) as report:
-        result = Run(source, request, RunLog(report), solve).result()
+        log = RunLog(report)
+        picture = recognise(array, facts, options, log)
+        truth = None if truth is None else checked_truth(truth, picture.array)
+        if (
+            not picture.in_parts
+        ):  # scratch space on disk may be on offer for a stack that turned out to be planes
+            idle = (
+                name
+                for name, given in (("out", out), ("uncertainty_out", uncertainty_out))
+                if isinstance(given, np.ndarray)
+            )
+            log.note(*(f"{name} has no effect here: it is for volumes" for name in idle))
+            out = uncertainty_out = None
+        image = _place(picture.array, out, "out") if solve else None
+        wanted = solve and picture.request.settings.uncertainty
+        deviation = _place(picture.array, uncertainty_out, "uncertainty_out") if wanted else None
+        result = Driver(picture, log, image, deviation, spread).run()
     if truth is not None and solve:
-        result.report["quality"] = quality(truth, source.array, result.image)
+        result.report["quality"] = quality(truth, picture.array, result.image)
     elif truth is not None:
         result.report["notes"].append(no_effect("truth", "no picture is solved for"))
     return result
+
+
+def _place(array: Any, given: Any, name: str) -> Any:
+    """Where a result is written."""
+    shape = tuple(array.shape)
+    if given is None:
+        return np.empty(shape, np.float64 if array.dtype == np.float64 else np.float32)
+    if tuple(getattr(given, "shape", ())) != shape or np.dtype(given.dtype).kind != "f":
+        raise InputError(f"{name} must hold floats, and have the stack's shape {shape}")
+    in_memory = isinstance(given, np.ndarray) and isinstance(array, np.ndarray)
+    if given is array or (in_memory and np.may_share_memory(given, array)):
+        raise InputError(f"{name} cannot be the stack itself, whose blocks overlap")
+    return given

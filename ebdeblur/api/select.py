@@ -15,7 +15,7 @@ from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.problem.blurs import Blur, parse_blur
 from ebdeblur.problem.blurs.varying import shares
-from ebdeblur.recipes.plane_estimator import ModelEstimator
+from ebdeblur.recipes.planes.estimator import ModelEstimator
 from ebdeblur.run.idle_options import idle_notes
 from ebdeblur.run.log import RunLog
 from ebdeblur.run.request import check
@@ -54,7 +54,7 @@ def select(
     blurs = [parse_blur(candidate) for candidate in candidates]
     if any(blur.family == "stars" for blur in blurs):
         raise UsageError("stars is a way to measure a PSF, and no candidate; use restore --blur stars")
-    source = Source.of(array, **{name: options.get(name) for name in _OF_THE_PICTURE})
+    source = Source.of(array, **{name: options.get(name) for name in _OF_THE_PICTURE if name != "mosaic"})
     settings = {name: value for name, value in options.items() if name not in _OF_THE_PICTURE + _OF_THE_RUN}
     request = check(Settings.from_keywords(settings))
     group = next(

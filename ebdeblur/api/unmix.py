@@ -1,10 +1,9 @@
 """Hyperspectral unmixing from start to end: the noise, the prior's weights, the MAP and the report."""
 
+import itertools
 import time
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,15 @@ from ebdeblur import __version__
 from ebdeblur.arguments import require_positive
 from ebdeblur.errors import InputError
 from ebdeblur.recipes.unmixing.cube import check_weights, prepare_cube, real_array, typical_window
-from ebdeblur.recipes.unmixing.mixture import Mixture, regularisers
-from ebdeblur.recipes.unmixing.solver import AbundanceSolver
+from ebdeblur.recipes.unmixing.problem import Abundances
 from ebdeblur.recipes.unmixing.weights import NAMES, least_risk_weights, marginal_weights
 from ebdeblur.run.idle_options import no_effect
+from ebdeblur.run.log import RunLog
 from ebdeblur.settings import Progress, Settings
+from ebdeblur.solve.admm import Admm
 from ebdeblur.trace import Trace
 
-_SOLVER_TOLERANCE, _SOLVER_ITERATIONS = 1e-3, 2000  # the residual is in units of the noise
+_SOLVER = Admm(iterations=2000, tolerance=1e-3)  # the residual is in units of the noise
 _PLAUSIBLE_TOTAL = (0.2, 5.0)  # of a pixel's abundances; shade and slope explain no more than this
 
 
@@ -74,17 +74,24 @@ def unmix(
     check_weights(prepared, theta_tv=theta_tv, theta_l1=theta_l1)
     labels, truth = _labels(names, library.shape[1]), _truth(truth, (*cube.shape[:2], library.shape[1]))
     mixture, warnings = prepared.mixture, list(prepared.warnings)
-    log = _Log(prepared.unit, progress)
+    log = RunLog(progress)
+
+    def record(stage: str, row: dict[str, float]) -> None:
+        in_file = {
+            name: float(value / prepared.unit if name.startswith(NAMES) else value)
+            for name, value in row.items()
+        }
+        log.progress(stage, log.add(0, stage, in_file), None)
 
     theta = np.array([theta_tv, theta_l1], dtype=float) * prepared.unit  # NaN where it is to be estimated
     free, settled, extras = np.isnan(theta), True, {}
     if free.any():
         window, rng = typical_window(mixture), np.random.default_rng(seed)
-        ascent = marginal_weights(window, theta, update == "exact", iterations, rng, log.record)
+        ascent = marginal_weights(window, theta, update == "exact", iterations, rng, record)
         theta, settled = ascent.theta, ascent.converged or polish  # the polish needs only the right scale
         extras["sapg"] = {NAMES[i]: float(theta[i] / prepared.unit) for i in np.flatnonzero(free)}
         if polish:
-            theta = least_risk_weights(window, theta, free, rng, log.record)
+            theta = least_risk_weights(window, theta, free, rng, record)
     else:
         given = {
             "update": update != "gradient",
@@ -94,8 +101,12 @@ def unmix(
         }
         prepared.notes.extend(no_effect(name, "both weights are given") for name in given if given[name])
     estimated = time.perf_counter()
-    maps, solved = _solve(mixture, theta, solver_iterations or _SOLVER_ITERATIONS, log)
-
+    found, steps = Abundances(mixture), itertools.count(1)
+    solver = _SOLVER.within(solver_iterations, None)
+    solution = found.solve(theta[0], theta[1], solver, lambda _: log.progress("solve", next(steps), None))
+    for row in solution.rows:
+        log.add(0, "solve", row)
+    maps, solved = found.maps, solution.converged
     abundances = np.moveaxis(maps, 0, -1).astype(float if cube.dtype == float else np.float32, order="C")
     abundances *= prepared.unit
     abundances[~mixture.observed] = np.nan
@@ -131,36 +142,6 @@ def unmix(
         "seconds": {"estimate": estimated - started, "solve": time.perf_counter() - estimated},
     }
     return Unmixing(abundances, {**report, "summary": _summary(report)}, log.trace)
-
-
-class _Log:
-    """Fills the trace, in the user's units, and tells `progress`."""
-
-    def __init__(self, unit: float, progress: Progress | None) -> None:
-        self.trace, self._unit, self._progress = Trace(), unit, progress
-        self._counts: Counter[str] = Counter()
-
-    def record(self, stage: str, row: dict[str, float]) -> None:
-        self._counts[stage] += 1
-        row = {
-            name: float(value / self._unit if name.startswith(NAMES) else value)
-            for name, value in row.items()
-        }
-        self.trace.rows.append({"stage": stage, "channel": 0, "iteration": self._counts[stage], **row})
-        if self._progress:
-            self._progress(stage, self._counts[stage], None)
-
-
-def _solve(mixture: Mixture, theta: np.ndarray, iterations: int, log: _Log) -> tuple[np.ndarray, bool]:
-    solver = AbundanceSolver(mixture)
-    for residual in islice(solver.iterate(*theta.tolist()), iterations):
-        misfit = np.sum(mixture.misfit(mixture.rotate(solver.abundances)) ** 2, dtype=float)
-        log.record(
-            "solve", {"objective": misfit / 2 + theta @ regularisers(solver.abundances), "residual": residual}
-        )
-        if residual < _SOLVER_TOLERANCE:
-            return solver.abundances, True
-    return solver.abundances, False
 
 
 def _labels(names: Sequence[str] | None, count: int) -> list[str]:

@@ -19,8 +19,10 @@ from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import parse_noise
 from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.priors import parse_prior
+from ebdeblur.problem.problem import Problem
 from ebdeblur.settings import usable_cores
-from ebdeblur.solve.minimise import SOLVERS, minimise
+from ebdeblur.solve.admm import ADMM
+from ebdeblur.solve.base import Solution
 
 
 @contextmanager
@@ -47,9 +49,9 @@ def _solve_once() -> None:
     """The last kernels first."""
     model = Model(parse_blur("disk:radius=2"), parse_noise("gaussian:sigma=1"), parse_prior("tv:theta=1"))
     seen = Observation.of(Patch(np.eye(40, dtype=np.float32), periodic=True), model.blur.kernel().shape)
-    guarded(seen.data, seen, model)
+    guarded(Solution(Problem.of(seen, model), seen.data, [], True))
     clipped = replace(seen, clipped=seen.data > 0)  # the data are split off, with no rim to fill
-    minimise(clipped, model, replace(SOLVERS["admm"], iterations=1))
+    replace(ADMM, iterations=1).solve(Problem.of(clipped, model))
 
 
 if __name__ == "__main__":

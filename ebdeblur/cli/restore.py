@@ -56,7 +56,7 @@ if TYPE_CHECKING:
         section=RUNNING,
         type=click.IntRange(min=1),
         metavar="N",
-        help="Restore this many files, or blocks of one volume, at a time. Default: 1.",
+        help="Restore this many files, or tiles of one picture, at a time. Default: 1.",
     ),
     Option(
         "--scheduler", section=RUNNING, metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."
@@ -99,6 +99,7 @@ def restore(
     from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.job import run_job
     from ebdeblur.jobs.plan import Destination, make_plan
+    from ebdeblur.jobs.spread import spread_over
 
     console = Console(quiet, as_json)
     destination = Destination(**take(given, (field.name for field in fields(Destination))))
@@ -111,17 +112,22 @@ def restore(
     for failure in plan.failures:
         console.fail(failure)
     failed = len(plan.failures)
-    spread = volumes.spread_for(plan, instructions, jobs or 1, scheduler, console.note)
-    if plan.batch or (scheduler and not spread):
+    threads = instructions.keywords.get("threads")
+    # A cluster shares out the tiles of a lone volume, and takes any other picture whole, survey and all.
+    if plan.batch or (
+        scheduler and not any(volumes.is_one(j.source, j.series, instructions) for j in plan.jobs)
+    ):
         failed = _run_batch(plan, destination, instructions, jobs or 1, scheduler, console)
     elif plan.skipped:
         console.say(f"{plan.skipped[0].output} exists; skipped")
     elif plan.jobs:
         with (
             console.working_on(plan.jobs[0].source) as progress,
-            head_start(instructions.keywords.get("threads")),
+            head_start(threads),
         ):
-            report = run_job(plan.jobs[0], instructions, progress, spread)
+            report = run_job(
+                plan.jobs[0], instructions, progress, spread_over(jobs or 1, scheduler, threads, console.note)
+            )
         console.result(report, _summary(report))
     click.get_current_context().exit(1 if failed else 0)
 

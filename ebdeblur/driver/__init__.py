@@ -1,1 +1,1 @@
-"""One picture in four steps: survey, estimate, restore the tiles, report."""
+"""The one way from a recognised picture to its result: estimate, solve in tiles, check, report."""

@@ -1,31 +1,28 @@
-"""One run: each group of channels is surveyed, estimated and restored, and then all are reported."""
+"""One run: recognise the picture, then estimate, solve in tiles and check each group of channels, and report."""
 
+import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from operator import attrgetter
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ebdeblur.driver.guard import FLAT, came_out_flat, fallback_warning
 from ebdeblur.driver.report import build_report, in_file_units
-from ebdeblur.driver.tiles import Outcome, TileRestorer
+from ebdeblur.driver.tile_job import Restored, TileJob, restore_tile
+from ebdeblur.driver.tile_loop import Spread, TileLoop
 from ebdeblur.estimate.task import Estimate
 from ebdeblur.problem.blurs import Auto, NoBlur
-from ebdeblur.problem.limits import refuse_absurd
 from ebdeblur.problem.model import Model
-from ebdeblur.recipes.photograph import NO_PHOTOGRAPH, PhotographRestorer, tones_of
-from ebdeblur.recipes.plane_estimator import ModelEstimator
-from ebdeblur.recipes.stars.choice import for_star_field, star_field
-from ebdeblur.recipes.stars.summary import with_star_facts
+from ebdeblur.recipes.base import Recipe, Recognised
 from ebdeblur.run.idle_options import RESTORING, idle_notes
 from ebdeblur.run.log import RunLog
-from ebdeblur.run.request import Request
+from ebdeblur.run.memory import room_to_solve
 from ebdeblur.run.strength import strengthened
-from ebdeblur.scene.group import Group, arranged
-from ebdeblur.scene.source import Source, obstacle
-from ebdeblur.survey.plausibility import too_wide
-from ebdeblur.threads import meanwhile
+from ebdeblur.scene.tiling import Tile, tiling
 from ebdeblur.trace import Trace
 
 
@@ -35,113 +32,134 @@ class Result:
     report: dict[str, Any]
     trace: Trace
     kernel: np.ndarray | None  # the blur of the first channel
-    uncertainty: np.ndarray | None = None  # the posterior standard deviation of each pixel, if asked for
+    uncertainty: np.ndarray | None = None  # the standard error of each pixel, if asked for
 
 
-class Run:
-    def __init__(self, source: Source, request: Request, log: RunLog, solve: bool) -> None:
-        self._source, self._request, self._log = source, request, log
+class Driver:
+    """`image` and `deviation` are written tile by tile, so they may be on disk. None is not asked for."""
+
+    def __init__(
+        self, picture: Recognised, log: RunLog, image: Any, deviation: Any, spread: Spread | None
+    ) -> None:
+        self._picture, self._log, self._spread = picture, log, spread
+        self._image, self._deviation, self._settings = image, deviation, picture.request.settings
         self._seconds = {"estimate": 0.0, "solve": 0.0}
-        self._outcomes: list[Outcome] = []
-        # What no group restores stays as it came.
-        dtype = np.float64 if source.array.dtype == np.float64 else np.float32
-        self._image = (
-            meanwhile(lambda: source.array.astype(dtype), request.settings.thread_count) if solve else None
-        )
-        self._deviation = (
-            np.full(source.array.shape, np.nan, dtype) if solve and request.settings.uncertainty else None
-        )
+        self._converged, self._error_bars = True, list[dict[str, Any]]()
 
-    def result(self) -> Result:
-        self._request = for_star_field(self._source, self._request, self._log)
-        source, request, log = self._source, self._request, self._log
+    def run(self) -> Result:
+        picture, request, log = self._picture, self._picture.request, self._log
         log.note(*request.notes)
-        groups = source.groups(request.models[0], request.settings)
-        names = [
-            name if len(groups) == 1 else f"{name} {index}".removeprefix("grey ")
-            for index, group in enumerate(groups)
-            for name in group.space.names
-        ]
         estimates: list[Estimate] = []
-        for index, group in enumerate(groups):
-            first = len(estimates)
-            count = len(group.space.names)
-            models = [request.model(first + channel, len(names), rgb=count > 1) for channel in range(count)]
-            log.subject = f"channel {index}: " * (len(groups) > 1)
-            estimates += self._group(index, group, models, first)
+        for index, recipe in enumerate(picture.recipes):
+            channels = range(len(estimates), len(estimates) + len(recipe.names))
+            models = [
+                request.model(channel, len(picture.names), rgb=len(channels) > 1) for channel in channels
+            ]
+            log.subject = f"channel {index}: " * (len(picture.recipes) > 1)
+            estimates += self._group(recipe, models, channels.start)
         log.subject = ""
-
         if self._image is not None:
-            log.used.update(RESTORING, ["seed"] * request.settings.uncertainty)
+            log.used.update(RESTORING, ["seed"] * self._settings.uncertainty)
         if not all(
             estimate.model.free for estimate in estimates
         ):  # else a warning says that nothing was done
             log.note(*idle_notes(request.given, log.used))
-        if log.fallbacks:
-            log.warn(fallback_warning(log.fallbacks))
-        solved = all(outcome.converged for outcome in self._outcomes)
-        if not solved:
-            log.warn("the solver stopped before it converged; raise --solver-iterations")
-        report = build_report(request, names, estimates, log, solved) | {"seconds": self._seconds}
-        report["solver_shortcuts"] = request.shortcuts
-        report = with_star_facts(report, log.stars)
-        sizes = [o.effective_sample_size for o in self._outcomes if o.effective_sample_size is not None]
-        if self._deviation is not None:
-            report["uncertainty"] = {"effective_sample_size": min(sizes, default=None)}
-        blur = estimates[0].model.blur
-        return Result(
-            self._image() if self._image else None,
-            report,
-            log.trace,
-            None if blur.free else blur.kernel(),
-            self._deviation,
+        log.warn(
+            *(
+                fallback_warning(found, done)
+                for found, done in ((log.fallbacks, True), (log.doubts, False))
+                if found
+            )
         )
+        if not self._converged:
+            log.warn("the solver stopped before it converged; raise --solver-iterations")
+        report = build_report(request, picture.names, estimates, log, self._converged) | {
+            "seconds": self._seconds
+        }
+        if self._deviation is not None:
+            report["uncertainty"] = min(
+                self._error_bars,
+                key=lambda entry: entry["effective_sample_size"] or math.inf,
+                default={"effective_sample_size": None, "method": None},
+            )
+        blur = estimates[0].model.blur
+        kernel = None if blur.free else blur.kernel()
+        return Result(self._image, picture.described(report), log.trace, kernel, self._deviation)
 
-    def _group(self, index: int, group: Group, models: list[Model], first: int) -> list[Estimate]:
-        reason = obstacle(group)
+    def _group(self, recipe: Recipe, models: list[Model], first: int) -> list[Estimate]:
+        with self._timed("estimate"):
+            reason = recipe.obstacle()
+            estimates = [] if reason else recipe.estimate(models, first)
+        for out, blank in ((self._image, False), (self._deviation, True)):
+            if out is not None:
+                recipe.pass_through(out, not reason, blank)
         if reason:
             self._log.warn(f"{reason}, so nothing could be estimated and it is returned unchanged")
             return [Estimate(replace(m, blur=NoBlur()) if isinstance(m.blur, Auto) else m) for m in models]
-        full = arranged(self._source.array, self._source.axes).shape[-3:-1]
-        self._log.note(*(verdict.note for verdict in group.verdicts if verdict.note))
-        for model in models:
-            refuse_absurd(model, group.scale, max(full))
-        blur = models[0].blur
-        if not blur.free and (doubt := too_wide(blur.kernel(), full)):
-            self._log.warn(doubt)
-
-        if models[0].photograph and not tones_of(group, models[0], self._request.settings):
-            self._log.note(NO_PHOTOGRAPH)
-            models = [replace(model, photograph=None) for model in models]
-
-        started = time.perf_counter()
-        stars = star_field(group, self._request, self._log)
-        estimator = stars or ModelEstimator(
-            group, self._request, self._log, self._source.jpeg_tables, self._source.lossy
-        )
-        estimates = estimator.fit(models, first)
-        self._seconds["estimate"] += time.perf_counter() - started
         if self._image is not None:
-            started = time.perf_counter()
-            image, deviation = (
-                None
-                if out is None
-                else arranged(out, self._source.axes)[index][(..., *group.region, slice(None))]
-                for out in (self._image(), self._deviation)
+            with self._timed("solve"):
+                self._restore(
+                    recipe, [strengthened(e.model, self._settings.strength) for e in estimates], first
+                )
+        return [in_file_units(estimate, recipe.scale) for estimate in estimates]
+
+    def _restore(self, recipe: Recipe, models: list[Model], first: int) -> None:
+        settings, log, footprint = self._settings, self._log, recipe.footprint(models)
+        room = room_to_solve(recipe.memory) if recipe.memory else math.inf
+        tiles = tiling(
+            recipe.frame, recipe.planes, footprint, settings.tile, room, settings.boundary == "periodic"
+        )
+        need = max(footprint.need(tile.shape) for tile in tiles)
+        if need > room:
+            log.warn(
+                f"--memory is too small for this PSF: even small tiles take {need / 2**20:.0f} MiB to solve"
             )
-            assert image is not None
-            models = [strengthened(e.model, self._request.settings.strength) for e in estimates]
-            restorer = (PhotographRestorer if models[0].photograph else TileRestorer)(
-                group, models, self._request, first, image, deviation, self._log
+        log.tiles = max(log.tiles, len(tiles) // len(recipe.planes))
+        loop = TileLoop(tiles, log, settings.thread_count, room / need, self._spread)
+        recipe.prepare(models, loop)
+        numbers = iter(range(len(tiles)))
+
+        def job(tile: Tile) -> TileJob:
+            return TileJob(
+                recipe.part(tile, models), self._image.dtype, (settings.seed, first, next(numbers))
             )
-            threads = self._request.settings.thread_count
-            self._outcomes.append(stars.restore(restorer, threads) if stars else restorer.restore(threads))
-            if came_out_flat(image, models[0], group.scale):
-                self._log.warn(FLAT)
-            for verdict in filter(attrgetter("keep"), group.verdicts):
-                kept = verdict.weight == 0
-                np.copyto(image, group.pixels, where=kept)
-                if deviation is not None:
-                    deviation[kept] = np.nan
-            self._seconds["solve"] += time.perf_counter() - started
-        return [in_file_units(estimate, group.scale) for estimate in estimates]
+
+        rows: list[list[dict[str, float]]] = [[] for _ in models]
+        low, high = np.inf, -np.inf
+        steps = recipe.planned_steps(models)
+        for tile, restored in zip(tiles, loop("solve", job, restore_tile, steps), strict=True):
+            self._lay(recipe, tile, restored, first)
+            low, high = np.fmin(low, restored.extremes[0]), np.fmax(high, restored.extremes[1])
+            for channel, own in enumerate(restored.rows):
+                rows[channel] = max(rows[channel], own, key=len)  # the slowest tile speaks for all
+        for channel, own in enumerate(rows, first):
+            for row in own:
+                log.add(channel, "solve", row)
+        log.warn(*[FLAT] * came_out_flat(float(np.max(high - low)), models[0]))
+
+    def _lay(self, recipe: Recipe, tile: Tile, restored: Restored, first: int) -> None:
+        self._log.note(*restored.notes)
+        self._converged &= restored.converged
+        self._error_bars += restored.error_bars
+        for out, values in ((self._image, restored.pixels), (self._deviation, restored.deviation)):
+            if values is not None:
+                array, index = recipe.place(out, tile)
+                values = tile.blended(values, partial(array.__getitem__, index))
+                if restored.untouched:
+                    where, given = restored.untouched
+                    values = np.where(where, given if out is self._image else np.nan, values).astype(
+                        values.dtype
+                    )
+                array[index] = values
+        corner = np.add(recipe.origin, [part.start for part in tile.region])
+        for channel, reason, box in restored.faults:
+            *depth, rows, columns = (corner[:, None] + box[-len(corner) :]).tolist()
+            entry = {"channel": first + channel, "plane": list(tile.plane), "rows": rows, "columns": columns}
+            found = self._log.fallbacks if restored.mended else self._log.doubts
+            found.append(entry | {"reason": reason} | ({"planes": depth[0]} if depth else {}))
+
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self._seconds[stage] += time.perf_counter() - started

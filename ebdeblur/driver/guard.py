@@ -1,17 +1,19 @@
 """A last look at each restored tile for what a sound restoration does not do, whatever the cause.
 
-The tile is judged in blocks. Where one fails, the result fades back to the data, which harms nobody.
+The tile is judged in blocks of its planes. Where one fails, the result fades back to the data, which harms nobody.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from ebdeblur.numerics.fourier import Shape
 from ebdeblur.numerics.jit import inline, kernel
+from ebdeblur.problem.blurs.families import Measured
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
+from ebdeblur.solve.base import Solution
 
 BLOCK = 12  # px
 _OVERSHOOT = 1.0  # times the range of the tile's data, beyond that range
@@ -41,39 +43,49 @@ _FLAT = 0.25  # noise deviations, between the least and the greatest value of a 
 @dataclass(frozen=True)
 class Trip:
     reason: str
-    blocks: np.ndarray  # true where the guard tripped, over the frame
+    blocks: np.ndarray  # true where the guard tripped: (planes or colours, rows, columns)
+
+    @property
+    def box(self) -> np.ndarray:
+        """For each of those axes, the first pixel and the one past the last."""
+        places = np.argwhere(self.blocks)
+        return (np.array([places.min(axis=0), places.max(axis=0) + 1]) * (1, BLOCK, BLOCK)).T
 
 
-def guarded(field: np.ndarray, seen: Observation, model: Model) -> tuple[np.ndarray, list[Trip]]:
-    """The field on the observation's grid, made safe, and where that was needed."""
-    if min(seen.frame) < 3 * BLOCK:
-        return field, []
-    failures = zip(REASONS, _failures(field, seen, model), strict=True)
+def guarded(solution: Solution, strength: float = 1.0) -> tuple[Solution, list[Trip]]:
+    """The solution made safe, and where that was needed. It judges a picture that lies as its data do."""
+    seen, kernel = solution.problem.measurement, solution.problem.operator.kernel
+    if min(seen.frame[-2:]) < 3 * BLOCK or solution.picture.shape != seen.frame:
+        return solution, []
+    failures = zip(REASONS, _failures(solution, strength), strict=True)
     trips = [Trip(reason, blocks) for reason, blocks in failures if blocks.any()]
     if not trips:
-        return field, []
+        return solution, []
     # A fault rings for about the kernel's width, more faintly than the guard can see.
-    reach = 1 + int(min(model.blur.size(), 4 * model.blur.deviation() + 1)) // BLOCK
+    blur = Measured(weights=kernel.reshape(-1, *kernel.shape[-2:]).sum(axis=0))
+    reach = 1 + int(min(blur.size(), 4 * blur.deviation() + 1)) // BLOCK
     failed = ndimage.maximum_filter(np.logical_or.reduce([trip.blocks for trip in trips]), 2 * reach + 1)
-    share = (
-        np.pad(failed, [(0, 1), (0, 1)], "edge")
-        .repeat(BLOCK, 0)
-        .repeat(BLOCK, 1)[: seen.frame[0], : seen.frame[1]]
-    )
-    share = ndimage.uniform_filter((share | (failed.mean() > 0.5)).astype(np.float32), BLOCK + 1)
-    field = field.copy()
-    seen.crop(field)[:] += share * (seen.crop(seen.data) - seen.crop(field))
-    return field, trips
+    if kernel.ndim == 2:  # colours go back together, or they would leave a cast
+        failed |= failed.any(axis=0)
+    rows, columns = (np.minimum(np.arange(n) // BLOCK, n // BLOCK - 1) for n in seen.frame[-2:])
+    share = (failed[:, rows][..., columns] | (failed.mean() > 0.5)).astype(np.float32)
+    share = ndimage.uniform_filter(share, (3, BLOCK + 1, BLOCK + 1)).reshape(seen.frame)
+    safe = replace(solution, field=solution.field.copy())
+    safe.picture[:] += share * (seen.crop(seen.data) - safe.picture)
+    return safe, trips
 
 
-def _failures(field: np.ndarray, seen: Observation, model: Model) -> list[np.ndarray]:
-    grid, psf, noise = seen.grid, model.blur.kernel(), model.noise
-    residual = (seen.data - grid.filter(field, grid.transfer(psf))) * np.sqrt(seen.exact_weight)
-    rows, columns = (n // BLOCK for n in seen.frame)
-    data, result, misfit = (_statistics(part, rows, columns) for part in (seen.data, field, residual))
+def _failures(solution: Solution, strength: float) -> list[np.ndarray]:
+    problem, seen = solution.problem, solution.problem.measurement
+    psf, noise, grid = problem.operator.kernel, problem.noise, problem.operator.grid
+    residual = solution.prediction()
+    residual -= seen.data
+    residual *= np.sqrt(seen.exact_weight)
+    data, misfit = (_statistics(part, seen.frame) for part in (seen.data, residual))
+    result = _statistics(solution.picture, seen.frame)
     low, high, mean, variance, grain = data
     total = noise.variance(seen.level) * (float(noise.power(grid).mean()) if noise.colour else 1.0)
-    span = float(high.max() - low.min()) * max(model.strength, 1)
+    span = float(high.max() - low.min()) * max(strength, 1)
 
     def near(blocks: np.ndarray) -> np.ndarray:
         return ndimage.maximum_filter(blocks, 3)
@@ -82,40 +94,44 @@ def _failures(field: np.ndarray, seen: Observation, model: Model) -> list[np.nda
     under, over = low.min() - result[0], result[1] - high.max()
     wild = near(under > _OVERSHOOT * span) & near(over > _OVERSHOOT * span)
     wild |= np.maximum(under, over) > 2 * span / psf.max()
-    exact = _statistics(seen.exact_weight, rows, columns)[0] > 0
+    exact = _statistics(seen.exact_weight, seen.frame)[0] > 0
 
     quiet = ~near((variance > _QUIET * np.maximum(grain, total)) | ~exact)
     # A wide kernel spreads detail so thinly that its blocks look quiet. Their means still differ over its width.
-    if (width := max(psf.shape) // BLOCK) > 1:
+    if (width := max(psf.shape[-2:]) // BLOCK) > 1:
         quiet &= ndimage.morphological_gradient(mean, width + 2) ** 2 < total
     visible = (
-        quiet & (result[3] > (_VISIBLE * np.ptp(np.quantile(mean, [0.02, 0.98]))) ** 2) & model.prior.FLATTENS
+        quiet
+        & (result[3] > (_VISIBLE * np.ptp(np.quantile(mean, [0.02, 0.98]))) ** 2)
+        & problem.priors[0].FLATTENS
     )
     went_in = np.maximum(variance, total)  # a coder has erased noise that the result may show again
     futile = False
     if np.sum(visible & (result[3] > _WIDE_GROWTH * went_in)) > max(quiet.sum() / 2, _LEAST_QUIET):
         # It has grown under the detail too. That may be the price of the detail, and then only more is a fault.
-        futile = _mostly_noise(field - seen.data, quiet, exact)
+        futile = _mostly_noise(solution.picture - seen.crop(seen.data), quiet, exact)
         went_in = np.maximum(went_in, np.median(result[3][quiet]))
     noisier = (visible & (result[3] > _GROWTH * near(went_in))) | futile
 
     expected = max(noise.variance(float(mean.max())), total)
     unexplained = misfit[3] + misfit[2] ** 2 > _MISFIT**2 * expected + _MISFIT_SHARE**2 * near(variance)
     # More noise is what a strength over 1 asks for, and a looser fit what one under 1 does.
-    return [wild, noisier & (model.strength <= 1), unexplained & (model.strength >= 1 and not noise.OUTLIERS)]
+    return [wild, noisier & (strength <= 1), unexplained & (strength >= 1 and not noise.OUTLIERS)]
 
 
 def _mostly_noise(change: np.ndarray, quiet: np.ndarray, exact: np.ndarray) -> bool:
     """Whether the data are nearer the truth: quiet blocks show the noise that was added, and the rest is detail."""
-    *_, mean, variance, _ = _statistics(change, *quiet.shape)
+    *_, mean, variance, _ = _statistics(change, change.shape)
     power = variance + mean**2
     return bool(power[exact].mean() < _WORTHWHILE * power[quiet].mean())
 
 
-def _statistics(field: np.ndarray, rows: int, columns: int) -> np.ndarray:
+def _statistics(field: np.ndarray, frame: Shape) -> np.ndarray:
     """Each block's least and greatest value, mean and variance, and the variance of its finest grain."""
-    out = np.empty((5, rows, columns), np.float32)
-    _fill_statistics(field, *out)
+    planes = (field[None] if field.ndim == 2 else field)[: (1, *frame)[-3]]
+    out = np.empty((5, len(planes), *(n // BLOCK for n in frame[-2:])), np.float32)
+    for number, plane in enumerate(planes):
+        _fill_statistics(np.require(plane, np.float32, ["C", "W"]), *out[:, number])
     return out
 
 
@@ -153,23 +169,22 @@ def _larger(a: np.float32, b: np.float32) -> np.float32:
     return a if a > b else b
 
 
-def came_out_flat(image: np.ndarray, model: Model, scale: float) -> bool:
-    """`image` is in the file's units, with its colours last."""
-    limit = _FLAT * model.noise.variance(0.0) ** 0.5 / scale if model.noise.ADDITIVE else 0.0
-    sample = image[..., ::16, ::16, :]  # settles nearly every picture
-    return all(np.ptp(part, axis=(-3, -2)).max() < limit for part in (sample, image))
+def came_out_flat(span: float, model: Model) -> bool:
+    """`span` is the widest range of a restored channel's values."""
+    return model.noise.ADDITIVE and 0 <= span < _FLAT * model.noise.variance(0.0) ** 0.5
 
 
-def fallback_warning(fallbacks: list[dict[str, Any]]) -> str:
-    """One line for all the entries of the report's `fallbacks`."""
+def fallback_warning(fallbacks: list[dict[str, Any]], undone: bool) -> str:
+    """One line for all the places where the guard tripped."""
     top, bottom, left, right = (
         pick(entry[axis][end] for entry in fallbacks)
         for axis in ("rows", "columns")
         for end, pick in enumerate((min, max))
     )
     reasons = " and ".join(dict.fromkeys(entry["reason"] for entry in fallbacks))
+    verdict = "was undone" if undone else "looks unsound"
     return (
-        f"the restoration was undone in places within rows {max(top, 0)} to {bottom} "
+        f"the restoration {verdict} in places within rows {max(top, 0)} to {bottom} "
         f"and columns {max(left, 0)} to {right}, since {reasons}; "
-        "check the blur and the noise, hide defects with --mask, or give --no-guard"
+        f"check the blur and the noise{'' if undone else ' and theta'}, hide defects with --mask, or give --no-guard"
     )

@@ -57,6 +57,7 @@ def build_report(
         "warnings": log.warnings,
         "notes": log.notes,
         "settings": {"method": request.method_name, **_shown(request.settings)},
+        "solver_shortcuts": request.shortcuts,
     }
 
 
@@ -66,9 +67,16 @@ def _rules(log: RunLog, channels: int) -> list[str | None]:
     return [rules.get(channel) for channel in range(channels)] if len(rules) > 1 else list(rules.values())
 
 
-def _shared_blur_errors(estimates: list[Estimate]) -> list[dict[str, float]]:
-    """A blur found on one channel and used by its fellows has one standard error."""
-    errors = [dict(estimate.standard_error) for estimate in estimates]
+def _estimated(model: Model) -> list[str]:
+    sources = (
+        (f"{part}.{name}", source) for part, piece in model.parts() for name, source in piece.source.items()
+    )
+    return [name for name, source in sources if source not in ("given", "params", "file", "default")]
+
+
+def _shared_blur_errors(estimates: list[Estimate]) -> list[dict[str, Any]]:
+    """None where the stage gives none. A blur found on one channel and used by its fellows has one."""
+    errors = [dict.fromkeys(_estimated(estimate.model)) | estimate.standard_error for estimate in estimates]
     for own, estimate in zip(errors, estimates, strict=True):
         for other in estimates:
             if other.model.blur == estimate.model.blur:

@@ -12,7 +12,7 @@ from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.observation import Observation
 from ebdeblur.settings import Settings
-from ebdeblur.solve.minimise import Solution
+from ebdeblur.solve.base import Solution
 
 _DRAWS = 4  # of simulated noise, whose mean cost is then twice as exact as the data's own
 
@@ -36,7 +36,7 @@ def match_discrepancy(task: Task) -> Estimate:
     def excess(model: Model, solutions: list[Solution]) -> float:
         cost = 0.0
         for seen, solution in zip(trusted, solutions, strict=True):
-            prediction = seen.grid.filter(solution.field, seen.grid.transfer(model.blur.kernel()))
+            prediction = solution.prediction()
             cost += model.noise.cost(prediction, seen)
             if len(expected) < len(trusted):
                 expected.append(_expected_cost(model, prediction, seen, task.random))

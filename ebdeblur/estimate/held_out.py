@@ -5,8 +5,10 @@ places the minimum. Prediction cannot see noise that the blur hides, so the resu
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
@@ -15,9 +17,14 @@ from ebdeblur.estimate.gaussian_approximation import with_started_prior
 from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.observation import Observation, Patch
+from ebdeblur.problem.operators.open_convolution import OpenConvolution
+from ebdeblur.problem.problem import Problem
 from ebdeblur.settings import Settings
-from ebdeblur.solve import scaled_gradient
-from ebdeblur.solve.minimise import Solver, minimise
+from ebdeblur.solve.admm import Admm
+from ebdeblur.solve.descent import solver as scaled_gradient
+from ebdeblur.solve.descent.fits import PhotonFit
+from ebdeblur.solve.descent.penalties import usual_steps
+from ebdeblur.threads import Each
 
 NAME = "held-out"
 HELD = 0.15  # of the pixels; θ is scaled with the share of the data that is left
@@ -25,7 +32,7 @@ _RATIO = math.log(2.5)  # between the weights that are tried
 # θ is multiplied by ‖h‖ to the minus this: 1 without a blur, 1.8 for confocal, 2.9 for wide-field. And with a knee.
 _LEAN, _BENT_LEAN = 0.25, 0.42
 _MOST_TRIALS = 6
-_START = 0.4  # the first θ is `Descent.noise_weight` times ‖h‖ to this power, a step above most minima
+_START = 0.4  # the first θ is `PhotonFit.noise_weight` times ‖h‖ to this power, a step above most minima
 _BENT = 3.0  # times that, for a prior with a knee, which is weaker wherever there is light
 # Half of χ² for each held-out voxel, where the model is right; and the share of any more that a score must gain.
 EXPECTED_MISFIT, _DOUBT = 0.55, 0.3
@@ -146,8 +153,8 @@ class _ColdPath:
 
     def score(self, model: Model) -> float:
         def cost(split: Split, whole: Observation, fitted: Observation) -> float:
-            field = minimise(fitted, model, Solver.of(self._task.settings, model)).field
-            prediction = whole.grid.filter(field, whole.grid.transfer(model.blur.kernel()))
+            solver = Admm.of(self._task.settings, model.prior)
+            prediction = solver.solve(Problem.of(fitted, model)).prediction()
             return model.noise.cost(prediction, replace(whole, weight=whole.weight - fitted.weight))
 
         total = sum(self._task.each(cost, self._splits, self._whole, self._fitted))
@@ -164,31 +171,40 @@ class _WarmPath:
     doubt = math.inf
 
     def __init__(self, task: Task, splits: list[Split]) -> None:
-        self._task, self._splits, self._last = task, splits, 0.0
-        self._descents = [scaled_gradient.Descent(split.fitted, task.model, task.each) for split in splits]
-        self._steps = task.settings.solver_iterations or scaled_gradient.usual_steps(task.model.blur.kernel())
+        self._last = 0.0
+        self._predictors = [Predictor(split, task.model, task.each) for split in splits]
+        self._steps = task.settings.solver_iterations or usual_steps(task.model.blur.kernel())
         spread = float(np.linalg.norm(task.model.blur.kernel()))
         bent = _BENT if "knee" in task.model.prior.values else 1
-        prior = task.model.prior.guess(theta=bent * spread**_START * self._descents[0].noise_weight)
+        prior = task.model.prior.guess(theta=bent * spread**_START * self._predictors[0].photons.noise_weight)
         self.start = replace(task.model, prior=prior)
 
     def score(self, model: Model) -> float:
         afresh, self._last = model.prior["theta"] > self._last, model.prior["theta"]
         count = math.ceil((_FIRST_RUN if afresh else _LATER_RUNS) * self._steps)
-        for descent in self._descents:
-            if afresh:
-                descent.restart()
-            for _ in descent.steps(model, count):
-                self._task.tick()
-        scores, misfits = np.concatenate(list(map(surprise, self._descents, self._splits)), axis=1)
+        scores, misfits = np.hstack([each.surprise(model, count, afresh) for each in self._predictors])
         if not scores.size:
             return 0.0
         self.doubt = min(self.doubt, _DOUBT * max(float(misfits.mean()) - EXPECTED_MISFIT, 0))
         return float(scores.mean())
 
 
-def surprise(descent: scaled_gradient.Descent, split: Split) -> np.ndarray:
-    """Two rows: half the Poisson deviance of each held-out voxel, and half its χ²."""
-    mean, counts = descent.expected_counts()[split.held].astype(float), descent.in_photons(split.values)
-    deviance = mean - counts + counts * np.log(np.maximum(counts, descent.shift) / mean)
-    return split.weight * np.array([deviance, (mean - counts) ** 2 / (2 * np.maximum(mean, 1))])
+class Predictor:
+    """A descent on the fitted voxels of a volume, and what it makes of the others."""
+
+    def __init__(self, split: Split, model: Model, each: Each) -> None:
+        problem = Problem.of_volume(split.fitted, model, each)
+        self._descent, self._split = scaled_gradient.Descent(problem, each), split
+        assert isinstance(problem.operator, OpenConvolution) and isinstance(self._descent.fit, PhotonFit)
+        self.operator, self.photons = problem.operator, self._descent.fit
+
+    def surprise(self, model: Model, steps: int, afresh: bool = True) -> np.ndarray:
+        """After these steps, two rows: half the Poisson deviance of each held-out voxel, and half its χ²."""
+        if afresh:
+            self._descent.restart()
+        deque(islice(self._descent.steps(model.prior), steps), 0)
+        split, shift = self._split, self.photons.shift
+        mean = (np.maximum(self._descent.prediction()[split.held], 0) + shift).astype(float)
+        counts = self.photons.in_photons(split.values)
+        deviance = mean - counts + counts * np.log(np.maximum(counts, shift) / mean)
+        return split.weight * np.array([deviance, (mean - counts) ** 2 / (2 * np.maximum(mean, 1))])

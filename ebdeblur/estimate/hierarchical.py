@@ -9,7 +9,7 @@ from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.problem.model import Model
 from ebdeblur.settings import Settings
-from ebdeblur.solve.minimise import Solution
+from ebdeblur.solve.base import Solution
 
 
 def refuse_hierarchical(model: Model, settings: Settings) -> str | None:

@@ -9,7 +9,9 @@ from ebdeblur.estimate.gaussian_approximation import with_started_prior
 from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.observation import Observation
-from ebdeblur.solve.minimise import Solution, Solver, minimise
+from ebdeblur.problem.problem import Problem
+from ebdeblur.solve.admm import Admm
+from ebdeblur.solve.base import Solution
 
 _MOST_SOLVES = 25
 _TOLERANCE = 0.02  # on a step in log θ; the error hardly changes over far more
@@ -24,11 +26,11 @@ def solve_for_theta(
 ) -> Estimate:
     model, settings = with_started_prior(task.model, observations), task.settings
     (name,) = model.free
-    solver = Solver.of(settings, model)
+    solver = Admm.of(settings, model.prior)
 
     def at(log_theta: float) -> float:
         trial = model.at({name: math.exp(log_theta)})
-        value = excess(trial, [minimise(seen, trial, solver) for seen in observations])
+        value = excess(trial, [solver.solve(Problem.of(seen, trial)) for seen in observations])
         task.record({"stage": method, name: trial[name], "excess": value})
         return value
 

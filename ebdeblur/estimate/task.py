@@ -22,7 +22,6 @@ class Task:
     scale: float  # working units per unit of the file
     record: Callable[[dict[str, Any]], None]  # takes a row of the trace: "stage", then numbers by column
     each: Callable[..., Iterator[Any]] = map  # a `map` that may use threads; results never depend on it
-    tick: Callable[[], None] = lambda: None  # for the progress bar, between rows that are far apart
 
     def observations(self) -> list[Observation]:
         shape = self.model.blur.kernel().shape

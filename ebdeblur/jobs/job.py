@@ -11,6 +11,7 @@ import numpy as np
 from ebdeblur import __version__, files
 from ebdeblur.api.restore import restore
 from ebdeblur.driver.driver import Result
+from ebdeblur.driver.tile_loop import Spread
 from ebdeblur.errors import InputError
 from ebdeblur.files.lazy.writing import write_stack
 from ebdeblur.jobs import volumes
@@ -20,7 +21,6 @@ from ebdeblur.jobs.names import sidecar
 from ebdeblur.jobs.outputs import landing
 from ebdeblur.jobs.provenance import digest
 from ebdeblur.jobs.saved_psf import check_psf_name, write_psf
-from ebdeblur.recipes.volume.run import Spread
 from ebdeblur.settings import Progress
 
 
@@ -68,8 +68,8 @@ def run_job(
     picture = volumes.read(instructions, source, job.series)
     origin = {"input_sha256": digest(source)} | ({} if job.series is None else {"series": job.series + 1})
     job.check_formats(picture)
-    keywords = volumes.keywords_for(instructions, picture, paths["output"].parent, spread)
-    result = restore(picture.pixels, progress=progress, **keywords)
+    keywords = volumes.keywords_for(instructions, picture, paths["output"].parent)
+    result = restore(picture.pixels, progress=progress, spread=spread, **keywords)
 
     report = instructions.annotated({"output": str(job.output), **result.report}, job.source, picture)
     report |= {"files": relative_files({"input": source, **paths}), **origin}

@@ -1,14 +1,11 @@
-"""What a job does differently for a volume: lazy reading, the file's optics, scratch space, and other processes."""
+"""What a job does differently for a volume: lazy reading, the file's optics, and scratch space."""
 
-import itertools
 import math
 import shutil
-from collections.abc import Callable, Generator, Iterator, Mapping
-from contextlib import closing
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,24 +14,17 @@ from ebdeblur.errors import EbdeblurError, InputError
 from ebdeblur.files.lazy.arrays import RawArray
 from ebdeblur.files.lazy.reading import read_lazily
 from ebdeblur.files.lazy.writing import is_pourable
-from ebdeblur.jobs import cluster
 from ebdeblur.jobs.instructions import Instructions
-from ebdeblur.jobs.workers import Lost, Notify, run_in_workers
-from ebdeblur.recipes.volume.blocks import HELD_SHARE
 from ebdeblur.recipes.volume.psf.computed import family_in
 from ebdeblur.recipes.volume.request import (
     channel_optics,
     check_options,
     is_volume,
-    memory_bytes,
     parse_voxel,
 )
-from ebdeblur.recipes.volume.run import Spread
+from ebdeblur.run.memory import HELD_SHARE, memory_bytes
 from ebdeblur.run.request import check
-from ebdeblur.settings import Settings, usable_cores
-
-if TYPE_CHECKING:
-    from ebdeblur.jobs.plan import Plan
+from ebdeblur.settings import Settings
 
 _HELD_BYTES = 12  # for each voxel: the stack, the result, and the result in the file's type
 _UNNAMED_FORMATS = ("npy", "fits")  # their Z is only our guess
@@ -82,11 +72,10 @@ def keywords_for(
     instructions: Instructions,
     picture: files.Picture,
     folder: Path | None = None,
-    spread: Spread | None = None,
 ) -> dict[str, Any]:
     """The instructions' own, and a volume's. A large result goes to scratch space in `folder`."""
-    keywords = instructions.keywords_for(picture) | _own_keywords(instructions, picture)[0]
-    if not keywords.get("volume"):
+    keywords = instructions.keywords_for(picture) | (own := _own_keywords(instructions, picture)[0])
+    if not own:
         return keywords
     shape, dtype = (
         picture.pixels.shape,
@@ -102,7 +91,7 @@ def keywords_for(
                 f"its result needs {need / 2**30:,.1f} GiB on disk while it is made, and {folder} has less"
             )
         keywords |= {place: RawArray.scratch(folder, shape, dtype, "S" in picture.axes) for place in places}
-    return keywords | {"spread": spread}
+    return keywords
 
 
 def _most_held(keywords: Mapping[str, Any]) -> int:
@@ -110,14 +99,16 @@ def _most_held(keywords: Mapping[str, Any]) -> int:
 
 
 def _own_keywords(instructions: Instructions, picture: files.Picture) -> tuple[dict[str, Any], list[str]]:
-    """None unless the picture is restored as a volume; and warnings."""
+    """None unless the picture may be a volume; and warnings."""
     given, stack = instructions.keywords, instructions.psf_stack
     voxel, axes = given.get("voxel", picture.voxel), picture.axes
     named = "Z" in axes and picture.format not in _UNNAMED_FORMATS
     stacked, undecided = bool(set(axes) - set("CYXS")), given.get("volume") is None
-    own = {"volume": True, "voxel": voxel, "optics": picture.optics}
-    if stack and (given.get("volume") or (undecided and stacked and (named or "voxel" in given))):
-        return own | {"psf": stack.pixels, "psf_voxel": stack.voxel}, []
+    own = {"voxel": voxel, "optics": picture.optics}
+    if stack and (given.get("volume") or (undecided and stacked and "voxel" in given)):
+        return own | {"volume": True, "psf": stack.pixels, "psf_voxel": stack.voxel}, []
+    if stack and undecided and stacked and named:  # only the files say so, and the data may say otherwise
+        return own | {"psf_stack": stack.pixels, "psf_voxel": stack.voxel}, []
     if is_volume({**given, "voxel": voxel}, axes, picture.optics):
         if instructions.psf:
             raise InputError("--volume needs a PSF that is a stack, and this one has a single plane")
@@ -145,66 +136,10 @@ def _lacking(picture: files.Picture, voxel: Any) -> list[str]:
     )
 
 
-def spread_for(
-    plan: "Plan", instructions: Instructions, jobs: int, scheduler: str | None, notify: Notify
-) -> Spread | None:
-    """If the plan is one volume, the workers share its blocks. They get arrays, so they need not see the files."""
-    if plan.batch or not plan.jobs or (jobs == 1 and not scheduler):
-        return None
-    source, series = plan.jobs[0].source, plan.jobs[0].series
+def is_one(source: Path, series: int | None, instructions: Instructions) -> bool:
+    """Whether the file may be a volume. One that cannot be read is not; its job says what is wrong."""
     try:
         picture = read_lazily(source, 0, instructions.max_pixels, series) or instructions.read(source, series)
-        if not _own_keywords(instructions, picture)[0]:
-            return None
-    except InputError:  # its job says what is wrong
-        return None
-    if scheduler:
-        return partial(_on_cluster, scheduler, notify)
-    return partial(_in_workers, jobs, notify)
-
-
-def _in_workers(count: int, notify: Notify, function: Callable[..., Any], tasks: Iterator[Any]) -> Generator:
-    """In waves, which loses little since the blocks are of one size."""
-    while wave := list(enumerate(itertools.islice(tasks, count))):
-        function = partial(function, cores=max(usable_cores() // len(wave), 1))
-        with closing(run_in_workers(partial(_attempt_numbered, function), wave, count, notify)) as outcomes:
-            results = {number: result for (number, _), result in outcomes}
-        yield from (_received(results.pop(number)) for number in range(len(wave)))
-
-
-def _on_cluster(
-    address: str, notify: Notify, function: Callable[..., Any], tasks: Iterator[Any]
-) -> Generator:
-    """There are as many blocks under way as workers, and each may use all the cores of its own."""
-    with cluster.connect(address) as client:
-        if not client.nthreads():
-            notify(f"the scheduler at {address} has no workers yet; waiting for one")
-            client.wait_for_workers(1)
-        pending: list[Any] = []
-        while True:
-            for task in itertools.islice(tasks, max(max(len(client.nthreads()), 1) - len(pending), 0)):
-                pending.append(
-                    client.submit(_attempt, function, client.scatter([task], hash=False)[0], pure=False)
-                )
-            if not pending:
-                return
-            yield _received(cluster.collect(pending.pop(0)))
-
-
-def _attempt(function: Callable[..., Any], task: Any) -> Any:
-    try:
-        return function(task)
-    except Exception as error:
-        return error
-
-
-def _attempt_numbered(function: Callable[..., Any], task: tuple[int, Any], notify: Notify) -> Any:
-    return _attempt(function, task[1])
-
-
-def _received(result: Any) -> Any:
-    if isinstance(result, Lost):
-        raise InputError(f"a block was lost: {result.cause}")
-    if isinstance(result, Exception):
-        raise result
-    return result
+        return bool(_own_keywords(instructions, picture)[0])
+    except InputError:
+        return False

@@ -7,9 +7,10 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
@@ -25,16 +26,22 @@ class Lost:
 
 
 def run_in_workers(
-    function: Callable[[T, Notify], Any], tasks: Sequence[T], count: int, notify: Notify
+    function: Callable[[T, Notify], Any], tasks: Iterable[T], count: int, notify: Notify
 ) -> Generator[tuple[T, Any], None, None]:
-    """Yield each task with `function(task, notify)`, or with `Lost`, as they finish."""
-    waiting = deque(tasks)
+    """Yield each task with `function(task, notify)`, or with `Lost`, as they finish. Tasks are drawn one ahead."""
+    tasks = iter(tasks)
+    waiting = deque(islice(tasks, 1))
     workers: list[_Worker] = []
+
+    def take() -> T:
+        waiting.extend(islice(tasks, 1))
+        return waiting.popleft()
+
     try:
         while waiting or workers:
             while waiting and len(workers) < count:
                 workers.append(_Worker(function))
-                workers[-1].give(waiting.popleft())
+                workers[-1].give(take())
             ready = wait([worker.pipe for worker in workers])
             for worker in [worker for worker in workers if worker.pipe in ready]:
                 task, (finished, value) = worker.task, worker.receive()
@@ -42,7 +49,7 @@ def run_in_workers(
                     notify(value)
                     continue
                 if waiting and not isinstance(value, Lost):
-                    worker.give(waiting.popleft())
+                    worker.give(take())
                 else:
                     worker.stop()
                     workers.remove(worker)

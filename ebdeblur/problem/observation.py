@@ -59,12 +59,24 @@ class Observation:
     def of(cls, patch: Patch, kernel_shape: Shape) -> "Observation":
         frame, margin = patch.values.shape, tuple(map(rim_for, kernel_shape))
         grid = Grid(frame, patch.spacing) if patch.periodic else Grid.around(frame, margin, patch.spacing)
+        return cls.bare(patch).laid_in(grid)
+
+    @classmethod
+    def bare(cls, patch: Patch) -> "Observation":
+        """With no rim, for an operator that has its own. It copies nothing that it need not."""
+        values, weight, clipped = patch.values, patch.weight, patch.clipped
+        filled = values if weight is None else smooth_fill(values, weight > 0)
+        weight = np.broadcast_to(np.float32(1) if weight is None else weight, values.shape)
+        clipped = np.broadcast_to(False, values.shape) if clipped is None else clipped & (weight > 0)
+        return cls(
+            Grid(values.shape, patch.spacing), values.shape, filled, weight, clipped, float(filled.mean())
+        )
+
+    def laid_in(self, grid: Grid) -> "Observation":
+        """A bare one, with the rest of this grid for its rim."""
         weight, clipped = np.zeros(grid.shape, np.float32), np.zeros(grid.shape, bool)
-        weight[corner(frame)] = 1 if patch.weight is None else patch.weight
-        if patch.clipped is not None:
-            clipped[corner(frame)] = patch.clipped & (weight[corner(frame)] > 0)
-        filled = patch.values if patch.weight is None else smooth_fill(patch.values, patch.weight > 0)
-        return cls(grid, frame, bridge_rim(filled, grid.shape), weight, clipped, float(filled.mean()))
+        weight[corner(self.frame)], clipped[corner(self.frame)] = self.weight, self.clipped
+        return Observation(grid, self.frame, bridge_rim(self.data, grid.shape), weight, clipped, self.level)
 
     @cached_property
     def exact_weight(self) -> np.ndarray:

@@ -3,16 +3,14 @@
 from collections.abc import Collection
 from dataclasses import fields
 
-from ebdeblur.problem.model import Model
 from ebdeblur.settings import Settings, flag
 
 SOLVING = ("solver", "solver_iterations", "solver_tolerance")
-RESTORING = (*SOLVING, "tile", "refine", "strength", "uncertainty")
-_ESTIMATING = ("method", "window", "iterations", "tolerance")
+RESTORING = (*SOLVING, "tile", "memory", "refine", "strength", "uncertainty")
 _ALWAYS_USED = ("blur", "psf", "prior", "noise", "boundary", "nonnegative", "linear", "params", "threads")
 _REASONS = {
     **dict.fromkeys(RESTORING, "no picture is solved for"),
-    **dict.fromkeys(("volume", "voxel", "memory"), "it is for volumes"),
+    **dict.fromkeys(("volume", "voxel"), "it is for volumes"),
     "seed": "nothing is drawn at random",
     "theta_step": "SAPG takes no gradient step on theta",
     "noise_step": "SAPG takes no gradient step on the noise",
@@ -34,24 +32,3 @@ def idle_notes(settings: Settings, used: Collection[str], reason: str | None = N
 
 def no_effect(name: str, reason: str) -> str:
     return f"{flag(name)} has no effect here: {reason}"
-
-
-def read_by_sapg(model: Model, settings: Settings) -> list[str]:
-    stepped = {"blur_step": model.blur.free, "thinning": model.prior.free}
-    if settings.update != "exact":
-        stepped |= {"theta_step": model.prior.free, "noise_step": model.noise.free}
-    chain = ("sampler", "update", "warm_up", "burn_in", "seed", "myula_lambda", "myula_gamma")
-    return [*_ESTIMATING, *chain, *(name for name, free in stepped.items() if free)]
-
-
-def read_by_sugar(model: Model, settings: Settings) -> list[str]:
-    return [*_ESTIMATING, *SOLVING, "risk", "seed"]
-
-
-def read_by_root_search(model: Model, settings: Settings) -> list[str]:
-    simulates_noise = settings.method == "discrepancy" and model.noise.SPREAD is None
-    return [*_ESTIMATING, *SOLVING, *["seed"] * simulates_noise]
-
-
-def read_by_variational_bayes(model: Model, settings: Settings) -> list[str]:
-    return list(_ESTIMATING)

@@ -17,6 +17,8 @@ class RunLog:
         self.stars: dict[int, dict[str, Any]] = {}  # by channel: what its stars showed
         self.used: set[str] = set()  # the settings that a stage has acted on
         self.fallbacks: list[dict[str, Any]] = []  # where the guard undid the restoration
+        self.doubts: list[dict[str, Any]] = []  # where it would have, had the MAP not been asked for as it is
+        self.tiles = 0  # the most that a frame was cut into
         self.trace = Trace()
         self.progress: Progress = progress or (lambda stage, done, total: None)
         self._counts: Counter[tuple[int, str]] = Counter()

@@ -1,12 +1,8 @@
-"""The methods by name: how each chooses the parameters, and how it then restores one tile."""
+"""The methods by name: how each chooses the parameters, which settings it reads, and which solver follows it."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from ebdeblur.driver.guard import Trip
 from ebdeblur.estimate.discrepancy import match_discrepancy, refuse_discrepancy
 from ebdeblur.estimate.held_out import predict_held_out, read_by_held_out, refuse_held_out
 from ebdeblur.estimate.hierarchical import maximise_joint_posterior, refuse_hierarchical
@@ -15,42 +11,34 @@ from ebdeblur.estimate.sugar.picture_risk import minimise_risk, refuse_sugar
 from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.estimate.variational.refusal import refuse_sparse
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
-from ebdeblur.run.idle_options import (
-    read_by_root_search,
-    read_by_sapg,
-    read_by_sugar,
-    read_by_variational_bayes,
-)
-from ebdeblur.sample.uncertainty import posterior_variance
+from ebdeblur.problem.priors.base import Prior
+from ebdeblur.run.idle_options import SOLVING
 from ebdeblur.settings import Settings
-from ebdeblur.solve.minimise import Solver, minimise
+from ebdeblur.solve.admm import Admm
+from ebdeblur.solve.base import Solver
+
+ESTIMATING = ("method", "window", "iterations", "tolerance")
 
 
-@dataclass(frozen=True)
-class Restored:
-    """One tile of one channel."""
-
-    field: np.ndarray  # on the observation's whole grid
-    rows: list[dict[str, float]]  # for the trace
-    converged: bool
-    variance: np.ndarray | None = None  # over the frame, if the settings ask for the uncertainty
-    effective_sample_size: float | None = None
-    trips: Sequence[Trip] = ()  # of the guard
+def read_by_sapg(model: Model, settings: Settings) -> list[str]:
+    stepped = {"blur_step": model.blur.free, "thinning": model.prior.free}
+    if settings.update != "exact":
+        stepped |= {"theta_step": model.prior.free, "noise_step": model.noise.free}
+    chain = ("sampler", "update", "warm_up", "burn_in", "seed", "myula_lambda", "myula_gamma")
+    return [*ESTIMATING, *chain, *(name for name, free in stepped.items() if free)]
 
 
-def restore_by_map(
-    seen: Observation,
-    model: Model,
-    solver: Solver,
-    settings: Settings,
-    random: np.random.Generator,
-    helper: Executor | None,
-) -> Restored:
-    solution = minimise(seen, model, solver, helper)
-    rows = [{"objective": objective, "residual": residual} for objective, residual in solution.history]
-    variance, sample_size = posterior_variance(seen, model, random) if settings.uncertainty else (None, None)
-    return Restored(solution.field, rows, solution.converged, variance, sample_size)
+def read_by_sugar(model: Model, settings: Settings) -> list[str]:
+    return [*ESTIMATING, *SOLVING, "risk", "seed"]
+
+
+def read_by_root_search(model: Model, settings: Settings) -> list[str]:
+    simulates_noise = settings.method == "discrepancy" and model.noise.SPREAD is None
+    return [*ESTIMATING, *SOLVING, *["seed"] * simulates_noise]
+
+
+def read_by_variational_bayes(model: Model, settings: Settings) -> list[str]:
+    return list(ESTIMATING)
 
 
 def estimate_by_variational_bayes(task: Task) -> Estimate:
@@ -59,19 +47,10 @@ def estimate_by_variational_bayes(task: Task) -> Estimate:
     return estimate_sparse(task)
 
 
-def restore_by_variational_mean(
-    seen: Observation,
-    model: Model,
-    solver: Solver,
-    settings: Settings,
-    random: np.random.Generator,
-    helper: Executor | None,
-) -> Restored:
-    from ebdeblur.estimate.variational.point_sources import find_sources
+def variational_mean(settings: Settings, prior: Prior) -> Solver:
+    from ebdeblur.estimate.variational.point_sources import SPARSE_MEAN
 
-    found = find_sources(seen, model, settings.solver_iterations, settings.solver_tolerance)
-    rows = [{"objective": -row["free_energy"]} for row in found.fit.trace.rows]
-    return Restored(found.scene, rows, found.fit.converged, found.variance if settings.uncertainty else None)
+    return SPARSE_MEAN.within(settings.solver_iterations, settings.solver_tolerance)
 
 
 @dataclass(frozen=True)
@@ -80,9 +59,7 @@ class Method:
 
     estimate: Callable[[Task], Estimate]
     reads: Callable[[Model, Settings], list[str]]  # the settings that `estimate` acts on
-    restore: Callable[
-        [Observation, Model, Solver, Settings, np.random.Generator, Executor | None], Restored
-    ] = restore_by_map
+    solver: Callable[[Settings, Prior], Solver] = Admm.of
     refines: tuple[str, ...] = ()  # "blur" and "noise", if it improves on the survey's
     # Says why it cannot serve a model with these settings.
     refuse: Callable[[Model, Settings], str | None] = lambda model, settings: None
@@ -97,7 +74,7 @@ METHODS = {
     "variational": Method(
         estimate_by_variational_bayes,
         read_by_variational_bayes,
-        restore_by_variational_mean,
+        variational_mean,
         ("noise",),
         refuse_sparse,
     ),

@@ -20,7 +20,7 @@ from ebdeblur.run.methods import METHODS, Method
 from ebdeblur.run.stored import stored_parts, stored_photograph
 from ebdeblur.run.strength import check_strength
 from ebdeblur.settings import SAPG_ONLY, Settings, flag
-from ebdeblur.solve.scaled_gradient import obstacle
+from ebdeblur.solve.descent.solver import obstacle
 
 _DEFAULTS = Settings()
 KNEE_NEEDS_DESCENT = "the prior's knee needs a volume, with --solver scaled-gradient and --method held-out"
@@ -89,6 +89,11 @@ def check(settings: Settings, blurs: list[Blur] | None = None) -> Request:
     if settings.refine is None:
         noise, prior = models[0].noise, models[0].prior
         settings = replace(settings, refine=noise.REFINED and not (prior.given or prior.POINT_SOURCES))
+    elif settings.refine and models[0].prior.family == "sparse":
+        settings = replace(settings, refine=False)
+        notes.append("--refine is skipped: its blocks would spread the sources that this prior has resolved")
+    if settings.uncertainty and settings.nonnegative and models[0].blur.rank == 2:
+        notes.append("the error bars do not know of --nonnegative, and so are too wide where it binds")
     request = Request(settings, models, settings.method or models[0].prior.METHODS[0], list(notes), given)
     reason = _conflict(request, models[0])
     if reason:
@@ -152,8 +157,6 @@ def _conflict(request: Request, model: Model) -> str | None:
         return f"--solver scaled-gradient needs {need}"
     if "knee" in prior.values and model.blur.rank == 2:
         return KNEE_NEEDS_DESCENT
-    if settings.uncertainty and model.floored and model.blur.rank == 2:
-        return "--uncertainty cannot be combined with --nonnegative: the sampler does not know the constraint"
     if method != "sapg":
         given = (name for name in SAPG_ONLY if getattr(settings, name) != getattr(_DEFAULTS, name))
         return next((f"{flag(name)} belongs to --method sapg, not {method}" for name in given), None)

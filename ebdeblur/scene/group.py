@@ -8,10 +8,10 @@ import numpy as np
 
 from ebdeblur.errors import InputError
 from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.operators.base import Region
 from ebdeblur.scene.colour import ColourSpace, from_linear, linear_slope, to_linear
 from ebdeblur.scene.trust.verdict import Verdict, product
 
-Region = tuple[slice, slice]
 _WORKING_RANGE = 255.0  # the papers' settings are stated for it, and squares of it are safe in float32
 _SAMPLE = 1 << 20  # pixels that are enough to judge a range by
 
@@ -70,9 +70,21 @@ class Group:
     def planes(self) -> list[tuple[int, ...]]:
         return list(np.ndindex(self.pixels.shape[:-3]))
 
+    def cut(self, plane: tuple[int, ...], region: Region) -> "Group":
+        """The same of one region of one plane. In a periodic picture the region may pass the edges."""
+        index: Any = region
+        if any(s.start < 0 or s.stop > n for s, n in zip(region, self.frame, strict=True)):
+            index = np.ix_(*(np.arange(s.start, s.stop) % n for s, n in zip(region, self.frame, strict=True)))
+        whole = all((s.start, s.stop) == (0, n) for s, n in zip(region, self.frame, strict=True))
+        verdicts = [replace(verdict, weight=verdict.weight[plane][index][None]) for verdict in self.verdicts]
+        return replace(
+            self, pixels=self.pixels[plane][index][None], verdicts=verdicts, periodic=self.periodic and whole
+        )
+
     def patches(self, plane: tuple[int, ...], region: Region, only: int | None = None) -> list[Patch]:
-        """Each channel of a region, or one. In a periodic picture the region may pass the edges."""
-        raw = self._cut(self.pixels[plane], region)
+        """Each channel of a region, or one."""
+        part = self.cut(plane, region)
+        raw = part.pixels[0]
         # Centre in a type that holds every digit of the file's.
         samples = np.moveaxis(raw, -1, 0).astype(np.result_type(raw.dtype, np.float32), order="C")
         clipped = None
@@ -86,18 +98,13 @@ class Group:
         samples *= self.scale
         with np.errstate(over="ignore"):  # a no-data value may be the least float64; its weight is 0
             values = samples.astype(np.float32, copy=False)
-        weight = product(
-            replace(v, weight=np.moveaxis(self._cut(v.weight[plane], region), -1, 0)) for v in self.verdicts
-        )
+        weight = product(replace(v, weight=np.moveaxis(v.weight[0], -1, 0)) for v in part.verdicts)
         if weight is not None:
             values[weight == 0] = 0  # infinities would not mix
-        periodic = self.periodic and all(
-            (s.start, s.stop) == (0, n) for s, n in zip(region, self.frame, strict=True)
-        )
         channels = range(len(values)) if only is None else [only]
         space = self.space
         return [
-            Patch(space.mix(values, c), None, space.clipped(clipped, c), periodic).weighted(
+            Patch(space.mix(values, c), None, space.clipped(clipped, c), part.periodic).weighted(
                 space.weight(weight, c)
             )
             for c in channels
@@ -113,13 +120,6 @@ class Group:
     def deviation_in_file(self, variances: np.ndarray, restored: np.ndarray) -> np.ndarray:
         deviation = np.moveaxis(np.sqrt(self.space.unmix_variance(variances)), 0, -1) / self.scale
         return deviation if self.white is None else deviation / linear_slope(restored, self.white)
-
-    def _cut(self, plane: np.ndarray, region: Region) -> np.ndarray:
-        if all(s.start >= 0 and s.stop <= n for s, n in zip(region, self.frame, strict=True)):
-            return plane[region]
-        return plane[
-            np.ix_(*(np.arange(s.start, s.stop) % n for s, n in zip(region, self.frame, strict=True)))
-        ]
 
 
 def working_units(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ebdeblur.errors import InputError
+from ebdeblur.scene.group import Group
+from ebdeblur.scene.trust.verdict import product
 
 _SIDE = 256  # of the middle part that is looked at
 _LEAST_CELLS = 64
@@ -11,19 +12,20 @@ _AGREEMENT = 0.15  # the least such mean
 _COLOUR_SHARE = 0.015  # of the mean level, for the weaker wave; a sensor's odd and even lines differ by less
 
 
-def refuse_mosaic(pixels: np.ndarray, weight: np.ndarray | None, declared: str | None) -> None:
-    """`pixels` is (..., rows, columns, samples). A header often outlives the demosaicing into three planes."""
+def mosaic_warning(group: Group, declared: str | None) -> str | None:
+    """A header often outlives the demosaicing into three planes."""
+    pixels, weight = group.pixels, product(group.verdicts)
     if pixels.shape[-1] > 1:
-        return
+        return None
     first = (0,) * (pixels.ndim - 3)
     if declared and pixels[..., 0, 0, 0].size != 3:
         sign = f"its header says {declared}"
     elif _looks_like_mosaic(pixels[first][..., 0], None if weight is None else weight[first][..., 0]):
         sign = "its levels repeat every 2×2 pixels"
     else:
-        return
-    raise InputError(
-        f"this is a Bayer mosaic ({sign}), and deblurring would mix its colours; demosaic it first, "
+        return None
+    return (
+        f"this seems to be a Bayer mosaic ({sign}), and deblurring mixes its colours; demosaic it first, "
         "or give --no-mosaic-check if it is none"
     )
 

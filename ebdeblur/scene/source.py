@@ -9,7 +9,6 @@ from ebdeblur.problem.model import Model
 from ebdeblur.scene import colour
 from ebdeblur.scene.group import Group, Region, arranged, checked_axes, working_units
 from ebdeblur.scene.jpeg_traces import traced_tables
-from ebdeblur.scene.mosaic import refuse_mosaic
 from ebdeblur.scene.trust.clipping import clipping_levels
 from ebdeblur.scene.trust.declared import dead_pixels, given_weight, missing_values
 from ebdeblur.scene.trust.fill import constant_areas
@@ -29,7 +28,6 @@ class Source:
     verdicts: list[Verdict]  # on the whole array
     jpeg_tables: tuple[np.ndarray, ...] | None
     saturation: float | None
-    mosaic: str | None = None
     lossy: bool = False
 
     @classmethod
@@ -41,7 +39,6 @@ class Source:
         jpeg_tables: tuple[np.ndarray, ...] | None = None,
         saturation: float | None = None,
         weight: np.ndarray | None = None,
-        mosaic: str | None = None,
         lossy: bool | None = None,
     ) -> "Source":
         hidden = np.asarray(np.ma.getmask(array))
@@ -63,7 +60,6 @@ class Source:
             [verdict for verdict in verdicts if verdict],
             jpeg_tables,
             saturation,
-            mosaic,
             bool(lossy),
         )
 
@@ -82,8 +78,6 @@ class Source:
             inside = (..., *region, slice(None))
             verdicts = [replace(v, weight=v.weight[inside]) for v in (*verdicts, *constant)]
             pixels, weight = pixels[inside], product(verdicts)
-            if settings.mosaic_check:
-                refuse_mosaic(pixels, weight, self.mosaic)
             mean, scale = working_units(pixels, weight, white)
             offset, level = (
                 mean if centred else np.zeros_like(mean),

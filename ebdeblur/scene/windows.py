@@ -50,7 +50,7 @@ class WindowPicker:
             shape = shape if narrow < side else (side, side)
         starts = [_starts(n, length) for n, length in zip(frame, shape, strict=True)]
         regions = [(slice(i, i + shape[0]), slice(j, j + shape[1])) for i in starts[0] for j in starts[1]]
-        places = [(plane, region) for plane in planes for region in regions]
+        places: list[Place] = [(plane, region) for plane in planes for region in regions]
         count = min(max(pixels // math.prod(shape), 1), _MOST_WINDOWS)
         if len(places) <= count:
             return places

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import skimage.data
@@ -11,19 +13,20 @@ from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import parse_noise
 from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.priors import parse_prior
-from ebdeblur.solve.minimise import SOLVERS, minimise
+from ebdeblur.problem.problem import Problem
+from ebdeblur.solve.admm import ADMM
 
 BLUR = "gaussian:width=2"
 TRUTH = np.hstack([camera(120), np.full((120, 96), 90.0)])
 CASE = Case.of(TRUTH, BLUR, 2)
 MODEL = Model(parse_blur(BLUR), parse_noise("gaussian:sigma=2"), parse_prior("tv:theta=0.06"))
 SEEN = Observation.of(Patch(CASE.seen.astype(np.float32)), CASE.kernel.shape)
-SOUND = minimise(SEEN, MODEL, SOLVERS["admm"]).field
+SOUND = ADMM.solve(Problem.of(SEEN, MODEL))
 CHEQUER = np.indices((12, 12)).sum(axis=0) % 2 * 2 - 1  # which the blur erases
 
 
 def test_a_sound_result_is_untouched():
-    field, trips = guarded(SOUND, SEEN, MODEL)
+    field, trips = guarded(SOUND)
     assert trips == [] and field is SOUND
 
 
@@ -31,12 +34,12 @@ def test_a_sound_result_is_untouched():
     ("reason", "left", "fault"), [(0, 48, 900 * CHEQUER), (1, 168, 20 * CHEQUER), (2, 168, 60)]
 )
 def test_each_fault_falls_back_to_the_data_there_and_only_there(reason, left, fault):
-    field, place = SOUND.copy(), np.s_[48:60, left : left + 12]
+    field, place = SOUND.field.copy(), np.s_[48:60, left : left + 12]
     field[place] += fault
-    safe, trips = guarded(field, SEEN, MODEL)
-    assert {trip.reason: trip.blocks for trip in trips}[REASONS[reason]][4, left // 12]
-    np.testing.assert_allclose(safe[place], SEEN.data[place], atol=1e-2)
-    np.testing.assert_array_equal(safe[:10], SOUND[:10])
+    safe, trips = guarded(replace(SOUND, field=field))
+    assert {trip.reason: trip.blocks for trip in trips}[REASONS[reason]][0, 4, left // 12]
+    np.testing.assert_allclose(safe.field[place], SEEN.data[place], atol=1e-2)
+    np.testing.assert_array_equal(safe.field[:10], SOUND.field[:10])
 
 
 def test_a_bright_point_is_no_fault():

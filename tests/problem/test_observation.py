@@ -6,6 +6,7 @@ import scipy.optimize
 from scenes import camera, convolved, differences, error, matrix_of
 
 import ebdeblur
+from ebdeblur.problem import problem as engine
 from ebdeblur.problem.blurs import Measured
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import parse_noise
@@ -13,7 +14,7 @@ from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.priors import parse_prior
 from ebdeblur.sample.preconditioned import PreconditionedSampler
 from ebdeblur.sample.uncertainty import posterior_variance
-from ebdeblur.solve.minimise import Solver, minimise
+from ebdeblur.solve.admm import Admm
 
 THETA, SIGMA = 0.02, 2.0
 
@@ -42,11 +43,11 @@ def problem(request):
     return Problem(*request.param)
 
 
-@pytest.mark.parametrize(
-    "solver", [Solver(1.7, False, 2000, 1e-5), Solver(1.0, True, 5000, 1e-5)], ids=["admm", "pd"]
-)
+@pytest.mark.parametrize("solver", [Admm(2000, 1e-5), Admm(5000, 1e-5, 1.0, True)], ids=["admm", "pd"])
 def test_the_map_is_the_weighted_least_squares_solution(problem, solver):
-    np.testing.assert_allclose(minimise(problem.seen, problem.model, solver).field, problem.mean, atol=0.01)
+    np.testing.assert_allclose(
+        solver.solve(engine.Problem.of(problem.seen, problem.model)).field, problem.mean, atol=0.01
+    )
 
 
 def test_the_chain_has_the_posterior_mean_and_the_score_of_sigma(problem):

@@ -18,8 +18,9 @@ from ebdeblur.problem.noise_colour import NoiseColour
 from ebdeblur.problem.noises import parse_noise
 from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.priors import parse_prior
-from ebdeblur.solve.minimise import SOLVERS, minimise
-from ebdeblur.solve.refine import _WHITE_SHARE, _block_covariance, refine
+from ebdeblur.problem.problem import Problem
+from ebdeblur.solve.admm import ADMM
+from ebdeblur.solve.similar_blocks import _WHITE_SHARE, _block_covariance, with_texture
 
 SCENE = skimage.data.astronaut()[60:188, 160:288].mean(axis=2)
 DISK = "disk:radius=3"
@@ -150,8 +151,8 @@ def test_coloured_noise_is_removed_where_it_lies():
     seen = Observation.of(Patch((SCENE + hiss).astype(np.float32)), (1, 1))
     white = Model(parse_blur("none"), parse_noise("gaussian:sigma=8"), parse_prior("tv:theta=0.1"))
     true = replace(white, noise=replace(white.noise, colour=colour))
-    pilot = minimise(seen, true, SOLVERS["admm"]).field
-    unaware, aware = (seen.crop(refine(seen, model, pilot)) for model in (white, true))
+    pilot = ADMM.solve(Problem.of(seen, true)).field
+    unaware, aware = (seen.crop(with_texture(seen, model, pilot)) for model in (white, true))
     assert gain(SCENE, unaware, aware) > 0.2
     assert gain(SCENE, seen.crop(pilot), aware) > 0
 

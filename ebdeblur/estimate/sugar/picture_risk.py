@@ -13,8 +13,8 @@ from ebdeblur.problem.analysis import Analysis, Floor, Term
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.observation import Observation
 from ebdeblur.settings import Settings
+from ebdeblur.solve.admm import Admm
 from ebdeblur.solve.differentiated import Splitting, Step, divided_by
-from ebdeblur.solve.minimise import Solver
 
 _SETTLED = 0.3  # times the MAP's tolerance: the change of the prediction in an iteration, in units of σ
 
@@ -59,7 +59,7 @@ class _Window:
     def __init__(
         self, seen: Observation, model: Model, settings: Settings, random: np.random.Generator
     ) -> None:
-        self._grid, self._solver = seen.grid, Solver.of(settings, model)
+        self._grid, self._solver = seen.grid, Admm.of(settings, model.prior)
         self._blur = blur = _Blur(seen, model)
         weigh = blur.projection_weights if settings.risk == "projection" else lambda residual: residual
         self.sure = Sure(blur.data, blur.observed, weigh, random)

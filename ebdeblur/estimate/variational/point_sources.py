@@ -13,14 +13,17 @@ from ebdeblur.estimate.variational.mean_field import (
     maximise_free_energy,
 )
 from ebdeblur.estimate.variational.point_blur import blur_of_points
+from ebdeblur.numerics.kriging import bridge_rim
 from ebdeblur.problem.blurs import parse_blur
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import Noise
 from ebdeblur.problem.observation import Observation
 from ebdeblur.problem.priors.sparse import NU_SPAN
+from ebdeblur.problem.problem import Problem
 from ebdeblur.problem.sky import SkyOperator
+from ebdeblur.solve.base import Solution, Solver, Watch
+from ebdeblur.threads import Each
 
-_ITERATIONS, _TOLERANCE = 2000, 3e-6  # the tolerance is in nats a pixel; a finer one moved no source
 _LEVELS = 256  # at which a noise that depends on the signal is tabulated
 _DETECTION = 4.0  # standard deviations that make a pixel a source
 _DARK_SHARE = 0.1  # of the light, that negative sources may hold
@@ -37,13 +40,26 @@ class Sources:
     fit: VariationalResult
 
 
-def find_sources(seen: Observation, model: Model, iterations: int | None, tolerance: float | None) -> Sources:
+class SparseMean(Solver):
+    """The mean of the approximate posterior, in place of a MAP."""
+
+    def solve(self, problem: Problem, each: Each = map, watch: Watch = lambda x: None) -> Solution:
+        found = find_sources(problem.measurement, problem.model, self)
+        rows = [{"objective": -row["free_energy"]} for row in found.fit.trace.rows]
+        field = bridge_rim(found.scene, problem.operator.grid.shape)
+        return Solution(problem, field, rows, found.fit.converged, variance=found.variance)
+
+
+SPARSE_MEAN = SparseMean(2000, 3e-6)  # the tolerance is in nats a pixel; a finer one moved no source
+
+
+def find_sources(seen: Observation, model: Model, solver: Solver) -> Sources:
     """Clipped pixels count as unobserved, so a saturated star gets its flux from its wings.
 
     Where the wings then predict less than was recorded, a second fit holds those pixels at their value.
     """
     clipped = seen.crop(seen.clipped)
-    stop = (iterations or _ITERATIONS, _TOLERANCE if tolerance is None else tolerance)
+    stop = solver.iterations, solver.tolerance
     observed = seen.crop(seen.exact_weight) > 0 if seen.count else clipped
     found = _fit(seen, observed, model, stop)
     shortfall = found.residual * clipped
@@ -74,7 +90,7 @@ def estimate_sparse(task: Task) -> Estimate:
         model = replace(model, blur=blur_of_points(task.patches, parse_blur(settings.blur), model.blur))
     observations = replace(task, model=model).observations()
     seen = observations[len(observations) // 2]  # windows come in order of their detail
-    fit = find_sources(seen, model, settings.iterations, settings.tolerance).fit
+    fit = find_sources(seen, model, SPARSE_MEAN.within(settings.iterations, settings.tolerance)).fit
     for row in fit.trace.rows:
         task.record({name: row[name] for name in ("stage", *model.free, "free_energy")})
     found = {name: fit.trace.rows[-1][name] for name in model.free}

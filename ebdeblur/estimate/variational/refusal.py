@@ -12,8 +12,6 @@ def refuse_sparse(model: Model, settings: Settings) -> str | None:
         return f"{prior} cannot tell a star from an outlier of --noise {model.noise.family}; use --mask"
     if isinstance(model.prior, StarsAndSky):
         unserved = {
-            "--uncertainty": settings.uncertainty,
-            "--refine": settings.refine,
             "--boundary periodic": settings.boundary == "periodic",
             f"--solver {settings.solver}": settings.solver != Settings.solver,
             "--blur none": not model.blur.unknown and model.blur.size() == 1,

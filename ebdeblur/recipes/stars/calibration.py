@@ -1,12 +1,11 @@
 """What one channel needs before its tiles are restored: its noise, how well the PSF fits its stars, and θ."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ebdeblur.problem.model import Model
-from ebdeblur.recipes.stars.extended.joint import Stop, fit_scene
+from ebdeblur.recipes.stars.extended.problem import Scene, StarsOnLight
 from ebdeblur.recipes.stars.noise import SkyNoise
 from ebdeblur.recipes.stars.peaks import MEDIAN_ABSOLUTE, binned, filled
 from ebdeblur.recipes.stars.points.catalogue import Stars
@@ -14,6 +13,7 @@ from ebdeblur.recipes.stars.points.finding import find_stars
 from ebdeblur.recipes.stars.points.fitter import StarFitter
 from ebdeblur.recipes.stars.points.profile import Profile
 from ebdeblur.recipes.stars.windows import Window
+from ebdeblur.solve.base import Solver
 
 _WINDOWS = 2  # those with the most extended light
 _CLEAR = 50.0  # the significance from which a star's stretch is its own, and not the noise's
@@ -23,24 +23,23 @@ _VARIETIES = (0.003, 0.05)
 @dataclass(frozen=True)
 class Calibration:
     noise: SkyNoise
-    theta: float
+    thetas: list[float]  # on the way, and last the estimate
     fwhm: float  # of the PSF in the middle of the frame
-    rows: list[dict[str, float]]  # for the trace
     converged: bool
 
 
-def calibrated(
-    windows: list[Window], model: Model, quantum: float, stop: Stop, tick: Callable[[], None]
-) -> Calibration:
+def calibrated(windows: list[Window], model: Model, quantum: float, solver: Solver) -> Calibration:
     """It does not read the model's θ, so a run that is given the estimates repeats the one that made them."""
     fwhm = Profile.of(model.blur.kernel()).fwhm
     noise = SkyNoise.of([window.patch for window in windows], model.noise, fwhm, quantum)
-    scenes, found, pixels = [], [], []
+    evidence, found, pixels, converged = [], [], [], True
     for window in sorted(windows, key=_relief, reverse=True)[:_WINDOWS]:
         fitter = StarFitter(window.patch, Profile.of(model.blur.local(window.middle).kernel()), noise)
-        sources = find_stars(fitter, tick)
+        sources = find_stars(fitter)
         fitter = fitter.without(sources.artefacts)
-        scenes.append(scene := fit_scene(fitter, sources.stars, None, -np.inf, stop, tick))
+        solution = solver.solve(problem := StarsOnLight.stated(fitter, sources.stars, None))
+        scene, converged = Scene.of(solution), converged and solution.converged
+        evidence.append(problem.smoothness.evidence)
         found.append(sources.stars)
         pixels.append(np.reshape([fitter.light(scene.stars), scene.residual, fitter.sky], (3, -1)))
     noise = noise.measured(*np.hstack(pixels))
@@ -48,8 +47,10 @@ def calibrated(
     if len(clear := stars[(stars.significance > _CLEAR) & (stars.core == 0)]):
         variety = np.median(np.abs(clear.numbers[:, 3:])) / MEDIAN_ABSOLUTE
         noise = replace(noise, stretch=float(np.clip(variety, *_VARIETIES)))
-    theta = float(np.divide(*np.sum([scene.evidence for scene in scenes], axis=0)))
-    return Calibration(noise, theta, fwhm, scenes[0].rows, all(scene.converged for scene in scenes))
+    sums = [*evidence[0], np.sum([each[-1] for each in evidence], axis=0)]
+    return Calibration(
+        noise, [float(first / second) / noise.sigma for first, second in sums], fwhm, converged
+    )
 
 
 def _relief(window: Window) -> float:

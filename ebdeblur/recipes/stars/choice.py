@@ -21,7 +21,6 @@ from ebdeblur.settings import Settings
 
 if TYPE_CHECKING:
     from ebdeblur.recipes.stars.psf.candidates import Candidates
-    from ebdeblur.recipes.stars.recipe import StarField
 
 _MISMATCH = 1.25  # the ratio of widths from which a given PSF is not that of the stars
 _STEPS_IN_A_SNAPSHOT = 0.002  # eight bits are more often a street at night than the sky, and must show more
@@ -38,7 +37,7 @@ def for_star_field(source: Source, request: Request, log: RunLog) -> Request:
     from ebdeblur.recipes.stars.psf.candidates import NoStars, Unlike
 
     log.progress("survey", 0, None)
-    groups = list(map(_centred, source.groups(replace(model, prior=parse_prior("stars")), request.settings)))
+    groups = list(map(centred, source.groups(replace(model, prior=parse_prior("stars")), request.settings)))
     street = source.array.dtype == np.uint8 and not may_be_sky(_plane(source), _STEPS_IN_A_SNAPSHOT)
     jpeg = bool(source.jpeg_tables or source.lossy) and not (asked or request.settings.linear)
     try:
@@ -55,18 +54,6 @@ def for_star_field(source: Source, request: Request, log: RunLog) -> Request:
     return request
 
 
-def star_field(group: Group, request: Request, log: RunLog) -> "StarField | None":
-    """What estimates and restores this group, if its prior is `stars`."""
-    if not isinstance(request.models[0].prior, StarsAndSky):
-        return None
-    from ebdeblur.recipes.stars.recipe import StarField
-
-    model = request.models[0]
-    return StarField(
-        _centred(group) if model.noise.ADDITIVE and not model.floored else group, request.settings, log
-    )
-
-
 def star_psfs(
     array: np.ndarray, saturation: float | None = None, weight: np.ndarray | None = None
 ) -> list[Blur]:
@@ -74,11 +61,11 @@ def star_psfs(
     from ebdeblur.recipes.stars.psf.measure import psfs_of
 
     source, request = Source.of(array, saturation=saturation, weight=weight), check(Settings(prior="stars"))
-    group = _centred(source.groups(request.models[0], request.settings)[0])
-    return [psf.blur for psf in psfs_of(group, _stars(group), None, lambda: None)]
+    group = centred(source.groups(request.models[0], request.settings)[0])
+    return [psf.blur for psf in psfs_of(group, _stars(group), None)]
 
 
-def _centred(group: Group) -> Group:
+def centred(group: Group) -> Group:
     """Less its mean, so that single precision resolves the noise on any pedestal."""
     return replace(group, offset=working_units(group.pixels, product(group.verdicts), group.white)[0])
 
@@ -156,16 +143,13 @@ def _mismatch(blur: Blur, stars: "Candidates") -> str | None:
 def _with_psf(request: Request, log: RunLog, groups: list[Group], stars: list["Candidates"]) -> Request:
     from ebdeblur.recipes.stars.psf.measure import measure_psf, nearest_of_family, psfs_of
 
-    def tick() -> None:
-        log.progress("survey", 0, None)
-
     model, psfs = request.models[0], []
     support = int(model.blur.options.get("support", 0)) if isinstance(model.blur, Auto) else None
     for group, found in zip(groups, stars, strict=True):
         if isinstance(model.prior, StarsAndSky):
-            psfs += psfs_of(group, found, support, tick)
+            psfs += psfs_of(group, found, support)
         else:  # under any other prior the colours share a blur
-            psfs += [measure_psf(windows_of(group, group.space.lead), found, support, tick)] * len(
+            psfs += [measure_psf(windows_of(group, group.space.lead), found, support)] * len(
                 group.space.names
             )
     models = []

@@ -1,209 +1,157 @@
-"""`--prior stars` on one group of channels: calibrate each, list the stars of the whole frame, restore the tiles."""
+"""`--prior stars` on one group of channels: calibrate each, list the stars of the whole frame, state each tile."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ebdeblur.cancellation import check_cancelled, stoppable
-from ebdeblur.driver.tiles import Outcome, TileRestorer
-from ebdeblur.driver.tiling import Tile, tiling
 from ebdeblur.estimate.task import Estimate
-from ebdeblur.problem.blurs.varying import Varying
 from ebdeblur.problem.model import Model
+from ebdeblur.problem.problem import Problem
+from ebdeblur.recipes.base import OverTiles
+from ebdeblur.recipes.planes.plain import PlanePart
+from ebdeblur.recipes.planes.recipe import Planes
 from ebdeblur.recipes.stars.calibration import calibrated
+from ebdeblur.recipes.stars.choice import centred
 from ebdeblur.recipes.stars.drawing import usual_width, with_stars
-from ebdeblur.recipes.stars.extended.joint import Stop, fit_scene
+from ebdeblur.recipes.stars.extended.problem import SOLVER, Scene, StarsOnLight
 from ebdeblur.recipes.stars.noise import SkyNoise
 from ebdeblur.recipes.stars.points.finding import Sources, find_stars, merged
 from ebdeblur.recipes.stars.points.fitter import StarFitter
 from ebdeblur.recipes.stars.points.profile import Profile
 from ebdeblur.recipes.stars.windows import SIDE, windows_of
 from ebdeblur.run.diagnosis import diagnose
-from ebdeblur.run.log import RunLog
-from ebdeblur.scene.group import Group
-from ebdeblur.scene.trust.spikes import spike_verdict
-from ebdeblur.settings import Settings
+from ebdeblur.run.methods import ESTIMATING
+from ebdeblur.scene.tiling import Footprint, Tile
+from ebdeblur.solve.base import Solution, Solver
+from ebdeblur.threads import Each
 
-T = TypeVar("T")
 _ARTEFACTS = "pixels too sharp for the stars' PSF (hot pixels or columns, cosmic rays) were filled in"
 _CELL = 256  # px
-_SHARED = 0.5  # px beyond its core in which a tile lists stars too, since two fits of one star differ
-
-
-def _footprint(models: list[Model], frame: tuple[int, int]) -> Varying:
-    """A blur that asks for the tiles that these need.
-
-    The overlap need only hold a star's radius, and each star's own stretch follows the PSF across a tile.
-    """
-    cells = np.minimum(
-        np.max([model.blur.cells for model in models], axis=0), 1 + np.ceil(np.divide(frame, _CELL))
-    )
-    radius = max(model.blur.size() for model in models) // 2
-    return Varying.of(np.ones((*cells.astype(int), radius, radius)))
+_SHARED = 0.5  # px beyond its own part in which a tile lists stars too, since two fits of one star differ
 
 
 @dataclass(frozen=True)
-class _Piece:
-    pixels: np.ndarray  # of a tile's core, in the file's units
-    rows: list[list[dict[str, float]]]  # each channel's trace
-    converged: bool
+class StarPart(PlanePart):
+    noises: list[SkyNoise]
+    sources: Sources | None  # of the whole frame, once they are known
+
+    @property
+    def as_asked(self) -> bool:
+        return False
+
+    @property
+    def corner(self) -> np.ndarray:
+        return np.array([part.start for part in self.tile.region])
+
+    def fitters(self) -> Iterator[StarFitter]:
+        for patch, model, noise in zip(self.patches(), self.models, self.noises, strict=False):
+            kernel = model.blur.kernel()
+            yield StarFitter(
+                self.without_spikes(patch, kernel, noise.sigma, _ARTEFACTS), Profile.of(kernel), noise
+            )
+
+    def problems(self, each: Each) -> Iterator[tuple[Problem, Solver]]:
+        assert self.sources is not None
+        stars, fwhm = self.sources.stars.shifted(-self.corner), Profile.of(self._lead.blur.kernel()).fwhm
+        stars = stars[stars.inside(self.tile.shape, fwhm)]
+        solver = SOLVER.within(self.settings.solver_iterations, self.settings.solver_tolerance)
+        for fitter, model in zip(self.fitters(), self.models, strict=False):
+            fitter = fitter.without(self.sources.artefacts - self.corner)
+            numbers = model.prior["theta"], float(model.floor), model.strength
+            yield StarsOnLight.stated(fitter, fitter.adopted(stars), *numbers), solver
+
+    def result(self, solution: Solution) -> Scene:
+        return Scene.of(solution)
+
+    def channels(self, results: Sequence[Scene]) -> Sequence[np.ndarray]:
+        return with_stars(results, self.group.space.lead, self._lead.prior["fwhm"])
+
+    @property
+    def _lead(self) -> Model:
+        return self.models[self.group.space.lead]
 
 
-@dataclass(frozen=True)
-class StarField:
-    group: Group
-    settings: Settings
-    log: RunLog
-    noises: list[SkyNoise] = field(default_factory=list)
+def _listed(
+    part: StarPart, threads: int = 1, tick: Callable[[], None] = lambda: None
+) -> tuple[tuple[int, ...], list[Sources]]:
+    """The tile's plane, and each channel's sources that are the tile's own, at their places in the frame."""
+    tile, corner = part.tile, part.corner
+    ends = [
+        (
+            core.start + rise / 2 - _SHARED if region.start < core.start else -np.inf,
+            core.stop - fall / 2 + _SHARED if core.stop < region.stop else np.inf,
+        )
+        for core, region, (rise, fall) in zip(tile.core, tile.region, tile.fades, strict=True)
+    ]
+    low, high = np.transpose(ends)
 
-    def fit(self, models: list[Model], first: int) -> list[Estimate]:
-        """`models` are in the file's units and the estimates in working units; `first` numbers the channels."""
+    def own(places: np.ndarray) -> np.ndarray:
+        return np.all((places + corner + 0.5 >= low) & (places + corner + 0.5 < high), axis=1)
+
+    return tile.plane, [
+        Sources(
+            found.stars[own(found.stars.places)].shifted(corner),
+            found.others[own(found.others.places)].shifted(corner),
+            found.artefacts[own(found.artefacts)] + corner,
+        )
+        for found in map(find_stars, part.fitters())
+    ]
+
+
+class StarField(Planes):
+    def _fitted(self, models: list[Model], first: int) -> list[Estimate]:
+        if models[0].noise.ADDITIVE and not models[0].floored:
+            self.group = centred(self.group)
         group, settings, log = self.group, self.settings, self.log
-        log.used.update(("method", "window", "iterations", "tolerance"))
+        log.used.update(ESTIMATING)
         quantum = 0.0 if group.pixels.dtype.kind == "f" else group.scale
-        stop, asked = (
-            Stop.of(settings.iterations, settings.tolerance),
+        solver, asked = (
+            SOLVER.within(settings.iterations, settings.tolerance),
             [m.rescaled(group.scale) for m in models],
         )
+        log.progress("estimate", 0, None)
         found = [
-            calibrated(
-                windows_of(group, channel, settings.window or SIDE),
-                model,
-                quantum,
-                stop,
-                self._ticker("estimate"),
-            )
+            calibrated(windows_of(group, channel, settings.window or SIDE), model, quantum, solver)
             for channel, model in enumerate(asked)
         ]
+        self._noises, self._fwhm = [own.noise for own in found], found[group.space.lead].fwhm
+        self._facts = [log.stars.setdefault(first + channel, {}) for channel in range(len(models))]
+        self._sources: dict[tuple[int, ...], Sources] = {}
         estimates = []
-        for number, (model, own) in enumerate(zip(asked, found, strict=True), first):
-            prior = model.prior.settle("evidence", theta=own.theta)
-            prior = prior.settle("stars", fwhm=usual_width(found[group.space.lead].fwhm))
+        for channel, (model, own) in enumerate(zip(asked, found, strict=True)):
+            prior = model.prior.settle("evidence", theta=own.thetas[-1]).settle(
+                "stars", fwhm=usual_width(self._fwhm)
+            )
             estimated = "prior.theta" in model.free
-            for row in own.rows * estimated:
-                log.record(
-                    number, {"stage": "evidence", "prior.theta": row["prior.theta"]}, model, group.scale
-                )
+            for theta in own.thetas * estimated:
+                log.record(first + channel, {"stage": "evidence", "prior.theta": theta}, model, group.scale)
             estimates.append(
                 Estimate(replace(model, noise=own.noise.model, prior=prior), own.converged or not estimated)
             )
             diagnose(model, estimates[-1], log, group.scale, ())
-            self.noises.append(own.noise)
-            log.stars.setdefault(number, {}).update(
+            self._facts[channel].update(
                 fwhm_before=own.fwhm, fwhm_after=prior["fwhm"], misfit=own.noise.misfit
             )
         return estimates
 
-    def restore(self, job: TileRestorer, threads: int) -> Outcome:
-        """In place of the job's own `restore`."""
-        models, image, first = job.models, job.image, job.first
-        tiles = tiling(self.group, _footprint(models, self.group.frame), self.settings.tile)
-        fwhm = self.log.stars[first + self.group.space.lead]["fwhm_before"]
-        listed: dict[tuple[int, ...], list[Sources]] = {plane: [] for plane in self.group.planes}
-        for tile, found in self._each(
-            tiles, "stars", threads, lambda tile, tick: self._find(models, tile, tick)
-        ):
-            listed[tile.plane] += found
-        sources = {plane: merged(found, fwhm) for plane, found in listed.items()}
-        if any(len(found.artefacts) for found in sources.values()):
-            self.log.note(_ARTEFACTS)
-
-        pieces = []
-        for tile, piece in self._each(
-            tiles,
-            "solve",
-            threads,
-            lambda tile, tick: self._solve(models, tile, sources[tile.plane], image, tick),
-        ):
-            if piece:
-                tile.lay(piece.pixels, image)
-                pieces.append(replace(piece, pixels=np.empty(0)))
-        for channel in range(len(models)):
-            self.log.stars[first + channel]["found"] = sum(len(found.stars) for found in sources.values())
-            for row in max(
-                (piece.rows[channel] for piece in pieces), key=len, default=[]
-            ):  # the slowest tile's
-                self.log.add(first + channel, "solve", row)
-        return Outcome(all(piece.converged for piece in pieces), None)
-
-    def _ticker(self, stage: str, total: int | None = None) -> Callable[[], None]:
-        return lambda: self.log.progress(stage, 0, total)
-
-    def _each(
-        self, tiles: list[Tile], stage: str, threads: int, work: Callable[[Tile, Callable[[], None]], T]
-    ) -> Iterator[tuple[Tile, T]]:
-        """Progress is told from this thread alone: within a lone tile, or else between tiles."""
-        tick = self._ticker(stage, len(tiles))
-        tick()
-        with ThreadPoolExecutor(threads) as pool, stoppable(pool) as each:
-            results = (
-                each(lambda tile: work(tile, check_cancelled), tiles) if tiles[1:] else [work(tiles[0], tick)]
-            )
-            for done, pair in enumerate(zip(tiles, results, strict=True), 1):
-                yield pair
-                self.log.progress(stage, done, len(tiles))
-
-    def _fitters(self, models: list[Model], tile: Tile) -> list[StarFitter]:
-        """One for each channel; none if the tile is empty."""
-        patches, fitters = self.group.patches(tile.plane, tile.region), []
-        if any(patch.empty for patch in patches):
-            return []
-        for patch, model, noise in zip(patches, models, self.noises, strict=True):
-            kernel = model.blur.local(tile.place(self.group.frame)).kernel()
-            if spikes := spike_verdict(patch, kernel, noise.sigma):
-                patch = patch.weighted(spikes.weight)
-                self.log.note(_ARTEFACTS)
-            fitters.append(StarFitter(patch, Profile.of(kernel), noise))
-        return fitters
-
-    def _find(self, models: list[Model], tile: Tile, tick: Callable[[], None]) -> list[Sources]:
-        """Each channel's sources in the tile's core, and those just outside the frame, at their places in it."""
-        corner = np.array([part.start for part in tile.region])
-        low, high = np.array(
-            [(part.start + fade, part.stop) for part, fade in zip(tile.core, tile.fade, strict=True)]
-        ).T
-        low, high = (
-            np.where(low > 0, low - _SHARED, -np.inf),
-            np.where(high < self.group.frame, high + _SHARED, np.inf),
+    def footprint(self, models: list[Model]) -> Footprint:
+        """The overlap need only hold a star's radius, and each star's own stretch follows the PSF across a tile."""
+        cells = np.minimum(
+            np.max([model.blur.cells for model in models], axis=0), 1 + np.ceil(np.divide(self.frame, _CELL))
+        )
+        return self._footprint(
+            models[0], max(model.blur.size() for model in models) // 2, tuple(map(int, cells))
         )
 
-        def own(places: np.ndarray) -> np.ndarray:
-            return np.all((places + corner + 0.5 >= low) & (places + corner + 0.5 < high), axis=1)
+    def prepare(self, models: list[Model], over_tiles: OverTiles) -> None:
+        listed: dict[tuple[int, ...], list[Sources]] = {plane: [] for plane in self.planes}
+        for plane, found in over_tiles("stars", lambda tile: self.part(tile, models), _listed):
+            listed[plane] += found
+        self._sources = {plane: merged(found, self._fwhm) for plane, found in listed.items()}
+        self.log.note(*(_ARTEFACTS for found in self._sources.values() if len(found.artefacts)))
+        for facts in self._facts:
+            facts["found"] = sum(len(found.stars) for found in self._sources.values())
 
-        return [
-            Sources(
-                found.stars[own(found.stars.places)].shifted(corner),
-                found.others[own(found.others.places)].shifted(corner),
-                found.artefacts[own(found.artefacts)] + corner,
-            )
-            for found in (find_stars(fitter, tick) for fitter in self._fitters(models, tile))
-        ]
-
-    def _solve(
-        self, models: list[Model], tile: Tile, sources: Sources, image: np.ndarray, tick: Callable[[], None]
-    ) -> _Piece | None:
-        corner, lead = np.array([part.start for part in tile.region]), self.group.space.lead
-        fitters = [fitter.without(sources.artefacts - corner) for fitter in self._fitters(models, tile)]
-        if not fitters:
-            return None
-        stars = sources.stars.shifted(-corner)
-        stars = stars[stars.inside(fitters[lead].shape, fitters[lead].profile.fwhm)]
-        stop = Stop.of(self.settings.solver_iterations, self.settings.solver_tolerance)
-        scenes = [
-            fit_scene(
-                fitter,
-                fitter.adopted(stars),
-                model.prior["theta"],
-                float(model.floor),
-                stop,
-                tick,
-                model.strength,
-            )
-            for fitter, model in zip(fitters, models, strict=True)
-        ]
-        channels = with_stars(scenes, fitters, lead, models[lead].prior["fwhm"])[(slice(None), *tile.inner)]
-        pixels = self.group.to_file(channels, image.dtype)
-        return _Piece(pixels, [scene.rows for scene in scenes], all(scene.converged for scene in scenes))
+    def part(self, tile: Tile, models: list[Model]) -> StarPart:
+        return StarPart(*self._own_tile(tile, models), self._noises, self._sources.get(tile.plane))

@@ -6,14 +6,14 @@ while the best weights grow as the noise falls. So SAPG finds the scale, and SUR
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from ebdeblur.estimate.sapg.ascent import Ascent, Schedule, Space, ascend
 from ebdeblur.recipes.unmixing.mixture import Mixture, regularisers
+from ebdeblur.recipes.unmixing.problem import Abundances
 from ebdeblur.recipes.unmixing.sampler import AbundanceChain
-from ebdeblur.recipes.unmixing.solver import AbundanceSolver
+from ebdeblur.solve.admm import Admm
 
 NAMES = ("prior.theta_tv", "prior.theta_l1")
 Record = Callable[[str, dict[str, float]], None]
@@ -27,7 +27,7 @@ _WEAKEST_GAIN = 2.0  # SURE discounts directions whose noise exceeds half an abu
 _STRIDES = (2.0, 4.0)  # of the search; the error is much flatter in θ_l1
 _REACH = ((-5, 8), (-3, 5))  # in strides from the start; three down, θ_l1 is as good as zero
 # Cut shorter, a solve that is still improving flatters the next weights.
-_SEARCH_TOLERANCE, _SEARCH_ITERATIONS = 6e-3, 300
+_SEARCH = Admm(iterations=300, tolerance=6e-3)
 
 
 def marginal_weights(
@@ -94,20 +94,16 @@ class _Risk:
 
     def __init__(self, mixture: Mixture, rng: np.random.Generator) -> None:
         self._probe = rng.standard_normal(mixture.data.shape, np.float32) * mixture.observed
-        self._solver = AbundanceSolver(mixture)
-        self._probed = AbundanceSolver(replace(mixture, data=mixture.data + _PROBE * self._probe))
+        self._solver = Abundances(mixture)
+        self._probed = Abundances(replace(mixture, data=mixture.data + _PROBE * self._probe))
         self._weights = (mixture.gains > 0) / np.maximum(mixture.gains, _WEAKEST_GAIN) ** 2
 
     def __call__(self, theta_tv: float, theta_l1: float) -> float:
-        # In lockstep, so that what is left of the solver's error cancels in the difference.
-        both = zip(
-            self._solver.iterate(theta_tv, theta_l1), self._probed.iterate(theta_tv, theta_l1), strict=True
-        )
-        for residual, _ in islice(both, _SEARCH_ITERATIONS):
-            if residual < _SEARCH_TOLERANCE:
-                break
+        # As many steps for both, so that what is left of the solver's error cancels in the difference.
+        steps = len(self._solver.solve(theta_tv, theta_l1, _SEARCH).rows)
+        self._probed.solve(theta_tv, theta_l1, _SEARCH.within(steps, 0))
         mixture = self._solver.mixture
-        rotated = mixture.rotate(self._solver.abundances)
-        response = mixture.gains * (mixture.rotate(self._probed.abundances) - rotated) / _PROBE
+        rotated = mixture.rotate(self._solver.maps)
+        response = mixture.gains * (mixture.rotate(self._probed.maps) - rotated) / _PROBE
         terms = mixture.misfit(rotated) ** 2 - mixture.observed + 2 * self._probe * response
         return float(np.mean(self._weights * terms, dtype=float))

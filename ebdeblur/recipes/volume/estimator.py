@@ -1,6 +1,5 @@
 """The model of one channel: the camera's noise, then the optics, then the method, all on one window."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,14 +11,15 @@ from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.problem.blurs.microscopes import Microscope
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import Noise, parse_noise
-from ebdeblur.recipes.volume.blocks import Budget
 from ebdeblur.recipes.volume.camera import calibrate
-from ebdeblur.recipes.volume.channel import Channel
+from ebdeblur.recipes.volume.channel import Channel, footprint
 from ebdeblur.recipes.volume.psf.aberration import fit_optics
 from ebdeblur.recipes.volume.request import VolumeRequest, with_floor
 from ebdeblur.run.diagnosis import diagnose
 from ebdeblur.run.log import RunLog
-from ebdeblur.solve import scaled_gradient
+from ebdeblur.run.memory import room_to_solve
+from ebdeblur.solve.descent import solver as scaled_gradient
+from ebdeblur.solve.descent.penalties import with_knee
 from ebdeblur.threads import Each
 
 # A window takes a third of a stack, within these many voxels. The fewest leave θ an error of about a fifth.
@@ -42,8 +42,7 @@ class VolumeEstimator:
             return Estimate(with_floor(model))
         log.used.add("window")
         shape = self._window_shape(model)
-        model = with_floor(replace(model, noise=self._calibrated(model.noise, shape)))
-        steps = itertools.count(1)
+        model = with_floor(replace(model, noise=calibrated(channel, model.noise, shape)))
 
         def record(row: dict[str, Any]) -> None:
             log.record(channel.number, row, model, channel.scale)
@@ -56,12 +55,13 @@ class VolumeEstimator:
             channel.scale,
             record,
             self.each,
-            lambda: log.progress("estimate", next(steps), None),
         )
         if isinstance(model.blur, Microscope) and (model.blur.free or self.asked.sized_by_us):
             log.used.add("seed")
             photons = (
-                model.noise if model.noise.SPREAD is None else self._calibrated(parse_noise("poisson"), shape)
+                model.noise
+                if model.noise.SPREAD is None
+                else calibrated(channel, parse_noise("poisson"), shape)
             )
             model = replace(
                 model, blur=fit_optics(task, replace(model, noise=photons), self.asked.sized_by_us)
@@ -69,23 +69,14 @@ class VolumeEstimator:
         if not model.free:
             return Estimate(model)
 
-        if settings.solver == scaled_gradient.NAME and request.method_name != held_out.NAME:
-            settings = replace(settings, solver="admm")  # the other methods need its exact minimiser
+        if settings.solver != scaled_gradient.NAME or request.method_name != held_out.NAME:
+            settings = replace(settings, solver="admm")  # the quickest way to the exact minimiser
         if settings.solver == scaled_gradient.NAME:
-            model = scaled_gradient.with_knee(model, task.patches[0])
+            model = with_knee(model, task.patches[0])
         log.used.update(request.method.reads(model, settings))
         estimate = request.method.estimate(replace(task, model=model, settings=settings))
         diagnose(given, estimate, log, channel.scale, ("prior",))
         return estimate
-
-    def _calibrated(self, noise: Noise, shape: tuple[int, ...]) -> Noise:
-        """The darkest place anchors the line of the variance."""
-        if not noise.free:
-            return noise
-        channel = self.channel
-        patches = [channel.window(shape), channel.window(tuple(n - n // 3 for n in shape), fullest=False)]
-        cells = channel.overview.cells * channel.scale
-        return calibrate(noise, [p for p in patches if not p.empty], cells, math.prod(channel.overview.cell))
 
     def _window_shape(self, model: Model) -> tuple[int, ...]:
         settings, frame, kernel = self.asked.request.settings, self.channel.stack.frame, model.blur.kernel()
@@ -95,7 +86,16 @@ class VolumeEstimator:
         voxels = min(max(_WINDOW_SHARE * math.prod(frame), _FEWEST), _MOST)
         side = settings.window or math.isqrt(round(voxels / depth))
         warm = settings.solver == scaled_gradient.NAME and self.asked.request.method_name == held_out.NAME
-        budget = Budget.of(settings, kernel.shape, fast=warm)
-        while side > _NARROWEST and not settings.window and not budget.admits((depth, side, side)):
+        need, room = footprint(kernel.shape, warm).need, room_to_solve(settings.memory)
+        while side > _NARROWEST and not settings.window and need((depth, side, side)) > room:
             side -= side // 8
         return depth, min(side, frame[1]), min(side, frame[2])
+
+
+def calibrated(channel: Channel, noise: Noise, shape: tuple[int, ...]) -> Noise:
+    """The darkest place anchors the line of the variance."""
+    if not noise.free:
+        return noise
+    patches = [channel.window(shape), channel.window(tuple(n - n // 3 for n in shape), fullest=False)]
+    cells = channel.scan.cells * channel.scale
+    return calibrate(noise, [p for p in patches if not p.empty], cells, math.prod(channel.scan.cell))

@@ -24,13 +24,13 @@ from ebdeblur.recipes.volume.psf.computed import (
 from ebdeblur.recipes.volume.psf.measured import kernel_from_stack
 from ebdeblur.recipes.volume.psf.sampling import spacing
 from ebdeblur.recipes.volume.stack import UNNAMED, Stack
+from ebdeblur.run.idle_options import no_effect
+from ebdeblur.run.memory import memory_bytes
 from ebdeblur.run.request import KNEE_NEEDS_DESCENT, Request, check
 from ebdeblur.settings import SAPG_ONLY, Settings
-from ebdeblur.solve import scaled_gradient
+from ebdeblur.solve.descent import solver as scaled_gradient
 
 _DEFAULTS = {"noise": "poisson", "prior": "hessian"}
-_MEMORY = 4.0  # GiB
-_BYTES_FROM = 2**20  # a bare number this large cannot mean GiB
 _WHAT_TO_GIVE = (
     "give a PSF stack (--psf) or the optics (--blur widefield:na=1.4,wavelength=520 --voxel Z,Y,X)"
 )
@@ -55,22 +55,6 @@ def parse_voxel(voxel: Any, name: str = "--voxel") -> Voxel | None:
     if not all(0 < side < math.inf for side in (z, y, x)):
         raise UsageError(f"{name} takes three sizes in µm, Z,Y,X, such as 0.2,0.065,0.065; not {voxel!r}")
     return z, y, x
-
-
-def memory_bytes(memory: str | float | None) -> int:
-    """From text such as 512M or 2.5GiB, or a number of GiB. Every prefix counts in 1024s."""
-    match = re.fullmatch(
-        r"([\d.]+(?:e\+?\d+)?) ?(?:([kmgt])(?:i?b)?|(b))?",
-        str(_MEMORY if memory is None else memory).strip().lower(),
-    )
-    try:
-        number = float(match[1]) if match else 0.0
-    except ValueError:
-        number = 0.0
-    if not (match and 0 < number < math.inf):
-        raise UsageError(f"--memory takes a size such as 512M or 8G, not {memory!r}")
-    power = "kmgt".index(match[2]) + 1 if match[2] else 0 if match[3] or number >= _BYTES_FROM else 3
-    return round(number * 1024**power)
 
 
 def channel_optics(optics: Sequence[Any] | None) -> list[Optics]:
@@ -219,10 +203,12 @@ def _checked(options: Mapping[str, Any], blurs: list[Blur]) -> Request:
     )
     if not served and any("knee" in model.prior.values for model in request.models):
         raise UsageError(KNEE_NEEDS_DESCENT)
-    settings = replace(
-        request.settings, solver=solver, refine=solver == scaled_gradient.NAME and given.refine is not False
+    refine, notes = solver == scaled_gradient.NAME if given.refine is None else given.refine, request.notes
+    if refine and not request.models[0].floored:
+        refine, notes = False, [*notes, no_effect("refine", "it gives back light, which needs --nonnegative")]
+    return replace(
+        request, settings=replace(request.settings, solver=solver, refine=refine), given=given, notes=notes
     )
-    return replace(request, settings=settings, given=given)
 
 
 def with_floor(model: Model) -> Model:

@@ -10,12 +10,12 @@ import numpy as np
 
 from ebdeblur.errors import InputError
 from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.operators.base import Region
 from ebdeblur.scene.group import checked_axes
 from ebdeblur.scene.trust.declared import dead_pixels, given_weight
 from ebdeblur.scene.trust.fill import constant_areas
 from ebdeblur.scene.trust.verdict import Verdict, product
 
-Region = tuple[slice, ...]
 UNNAMED = "QI"  # the letters that stand for an axis of unknown meaning
 _NO_DATA = "places marked as having no data were left out, and stay as they are"
 

@@ -13,8 +13,11 @@ from scipy import ndimage
 from ebdeblur.numerics.fourier import Grid, corner
 from ebdeblur.problem.blurs import Blur
 from ebdeblur.problem.blurs.kernels import aligned, framed, pruned
+from ebdeblur.problem.inexact_kernel import InexactKernel
+from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.priors.shared_edges import SharedEdges
 from ebdeblur.scene.paper import is_paper, paper_level
-from ebdeblur.solve.photograph import Exposure, descend
+from ebdeblur.solve.descent.solver import ScaledDescent
 from ebdeblur.survey.free_form.frame import Frame
 from ebdeblur.survey.free_form.least_squares import newton_step
 
@@ -106,7 +109,10 @@ def _fitted(ink: np.ndarray, kernel: np.ndarray, full: float, faint: float) -> _
 
     fits: list[_Fit] = []
     for _ in range(_MOST_TURNS):
-        (x,) = descend(Exposure(ink[None], _NOISE**2), kernel, _ERROR, _THETA, _STEPS)
+        problem = InexactKernel.stated(
+            Patch(ink[None].astype(np.float32)), kernel, _ERROR, _NOISE, SharedEdges({"theta": _THETA})
+        )
+        (x,) = ScaledDescent(_STEPS, 0).solve(problem).picture
         x /= np.sqrt(np.sum(x**4) / np.sum(x**2))
         transfer = grid.transfer(kernel)
         fits.append(

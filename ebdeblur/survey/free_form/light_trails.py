@@ -11,7 +11,10 @@ from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.problem.blurs.free_form import like_a_lens
 from ebdeblur.problem.blurs.kernels import centred, extent, zoomed
-from ebdeblur.solve.photograph import Exposure, descend
+from ebdeblur.problem.inexact_kernel import InexactKernel
+from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.priors.shared_edges import SharedEdges
+from ebdeblur.solve.descent.solver import ScaledDescent
 from ebdeblur.survey.free_form.frame import Frame
 from ebdeblur.survey.free_form.pyramid import Sketch
 
@@ -70,7 +73,10 @@ def _recurring(trails: list[np.ndarray]) -> list[np.ndarray]:
 def _unexplained(marks: np.ndarray, trail: np.ndarray) -> float:
     """The share of their energy; 1 if x is not concentrated. At half size, since trails differ over the frame."""
     kernel, marks = zoomed(trail, 0.5), ndimage.gaussian_filter(block_means(marks, 2), 0.5)
-    (x,) = descend(Exposure(marks[None], marks[None] + 0.01), kernel, 0.0, 0.0, _STEPS)
+    problem = InexactKernel.stated(
+        Patch(marks[None].astype(np.float32)), kernel, 0.0, 1.0, SharedEdges({"theta": 0.0}), marks + 0.01
+    )
+    (x,) = ScaledDescent(_STEPS, 0).solve(problem).picture
     if np.linalg.norm(x) < _CONCENTRATION * np.linalg.norm(marks):
         return 1.0
     grid, inner = Grid(x.shape), (slice(len(kernel) // 2, -(len(kernel) // 2)),) * 2

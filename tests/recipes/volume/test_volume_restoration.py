@@ -7,7 +7,8 @@ from scipy import signal
 from stacks import CAMERA, CONFOCAL, GAIN, LENS, OFFSET, READ, VOXEL, cells, kernel, recorded, restored
 
 import ebdeblur
-from ebdeblur.recipes.volume.blocks import Budget, cut
+from ebdeblur.recipes.volume.channel import footprint
+from ebdeblur.scene.tiling import tiling
 
 KNOWN = {"noise": CAMERA, "prior": "hessian:theta=0.004"}
 STACK, TRUTH = cells()
@@ -85,13 +86,13 @@ def test_blocks_leave_no_seam():
 
 @pytest.mark.parametrize("frame", [(40, 300, 170), (200, 64, 64)])
 def test_blocks_fit_their_budget_and_their_shares_sum_to_one(frame):
-    budget, total = Budget(2e7, (15, 33, 33), True, False), np.full(frame, np.nan, np.float32)
-    blocks = cut(frame, budget, None)
+    budget, total = footprint((15, 33, 33), True), np.full(frame, np.nan, np.float32)
+    blocks = tiling(frame, [()], budget, room=2e7)
     for block in blocks:
         total[block.core] = block.blended(
-            np.ones(block.shape, np.float32), lambda block=block: total[block.core]
+            np.ones(block.shape, np.float32)[block.inner], lambda block=block: total[block.core]
         )
-    assert len(blocks) > 2 and all(budget.admits(block.shape) for block in blocks)
+    assert len(blocks) > 2 and all(budget.need(block.shape) <= 2e7 for block in blocks)
     np.testing.assert_allclose(total, 1, rtol=1e-6)
 
 

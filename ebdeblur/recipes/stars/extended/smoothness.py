@@ -15,10 +15,14 @@ from scipy import ndimage
 
 from ebdeblur.numerics.fourier import Grid, corner
 from ebdeblur.numerics.smoothing import smoothed
+from ebdeblur.problem.priors.base import Prior, Split
+from ebdeblur.recipes.stars.extended import hessian
 from ebdeblur.recipes.stars.extended.floor import floor_under
 from ebdeblur.recipes.stars.peaks import bulge, bulge_of_noise
 from ebdeblur.recipes.stars.points.profile import Profile
 
+ROUND = 4  # iterations between two updates of p
+_SWINGING = 3  # rounds after which p moves only half way, or it may swing
 _USUAL_FWHM = 4.5  # the seeing for which the next three are stated
 _USUAL_THETA, _KAPPA, _PENALTY = 0.03, 15.0, 0.1
 _USUAL_WORTH = 3.0  # degrees of freedom that the usual θ counts for, which decides it on an empty sky
@@ -31,7 +35,9 @@ _LEAST_THETA = 0.8  # of the usual. Under it noise is amplified wherever there i
 _CAUTION = 1.7  # p adapts to the very noise that it is to remove, so the likeliest θ leaves dark pits
 
 
-class Smoothness:
+class Smoothness(Prior):
+    family = "smoothness"
+
     def __init__(
         self,
         light: np.ndarray,
@@ -43,9 +49,11 @@ class Smoothness:
         strength: float,
     ) -> None:
         """`light` is the data less the stars, and `whole` with them. The floor is at `least` or more."""
+        super().__init__()
         fwhm = profile.fwhm
         self._fwhm, self._frame, size = fwhm, corner(light.shape), fwhm / _USUAL_FWHM
         self.penalty, self.usual_theta = np.float32(_PENALTY * size**3), _USUAL_THETA * size
+        self.curvature = self.penalty * grid.laplacian**2
         self._kappa, self._stiffest = (
             np.float32(_KAPPA * size**3),
             np.float32((fwhm / (2 * np.pi * _SKY_CUTOFF)) ** 4 / strength**2),
@@ -71,28 +79,34 @@ class Smoothness:
         self._loose[: len(loose) + 2 * lip, : loose.shape[1] + 2 * lip] = np.pad(loose, lip, "edge")
         self._loose = np.roll(self._loose, (-lip, -lip), (0, 1))
 
-    def stiffness(self, x: np.ndarray, bend: np.ndarray) -> np.ndarray:
-        """p/θ, where there is structure."""
-        height = np.maximum(smoothed(x, self._near / 2) - self.floor, 0) + 1
-        return 1 / bend + self._kappa / height**2
+    def weigh(self, theta: float | None, weight: np.ndarray, gain: np.ndarray) -> None:
+        """Without a θ, each update of p estimates one, from the data's weights and the blur's |H|²."""
+        self.theta, self._estimated = theta or self.usual_theta, theta is None
+        self._weight, self._gain = weight, gain
+        self.evidence: list[np.ndarray] = []  # for each of those updates, two sums whose ratio is θ
 
-    def precision(self, stiffness: np.ndarray, theta: float) -> np.ndarray:
-        adapted = np.minimum(np.float32(theta) * stiffness / self._stiffest, 1)
-        return self._stiffest * np.exp(self._loose * np.log(adapted))
+    def gaussian_precision(self, grid: Grid) -> tuple[float, np.ndarray]:
+        return 1.0, self.curvature
 
-    def bend(self, hessian: np.ndarray) -> np.ndarray:
-        """√⟨|Dx|²⟩."""
-        return np.sqrt(smoothed(np.einsum("kij,kij->ij", hessian, hessian), self._near) + np.float32(1e-8))
+    def split(self, grid: Grid) -> Split:
+        return _Reweighted(self, grid)
 
-    def evidence(
-        self,
-        precision: np.ndarray,
-        energy: np.ndarray,
-        theta: float,
-        weight: np.ndarray,
-        gain: np.ndarray,
-        grid: Grid,
+    def precision(
+        self, x: np.ndarray, curved: np.ndarray, earlier: np.ndarray | None, grid: Grid
     ) -> np.ndarray:
+        """p at this x, whose Hessian is `curved`; half way from an `earlier` one, if that is given."""
+        bend = np.sqrt(smoothed(np.einsum("kij,kij->ij", curved, curved), self._near) + np.float32(1e-8))
+        height = np.maximum(smoothed(x, self._near / 2) - self.floor, 0) + 1
+        stiffness = 1 / bend + self._kappa / height**2  # p/θ, where there is structure
+        adapted = np.minimum(np.float32(self.theta) * stiffness / self._stiffest, 1)
+        precision = self._stiffest * np.exp(self._loose * np.log(adapted))
+        precision = precision if earlier is None else np.sqrt(earlier * precision)
+        if self._estimated:
+            self.evidence.append(self._evidence(precision, stiffness * bend**2, grid))
+            self.theta = float(np.divide(*self.evidence[-1]))
+        return precision
+
+    def _evidence(self, precision: np.ndarray, energy: np.ndarray, grid: Grid) -> np.ndarray:
         """Two sums whose ratio is the θ of greatest marginal likelihood: Σ p·|Dx|² = γ (MacKay's update).
 
         `energy` is p·|Dx|²/θ.
@@ -101,14 +115,14 @@ class Smoothness:
         with its own precision and weight everywhere: the mean over frequencies of |H|²/(|H|² + L²·p/w).
         """
         ratios = np.geomspace(1e-6, 1e6, 25)
-        gain, bending = gain[::3, ::3] + 1e-20, grid.laplacian[::3, ::3] ** 2
+        weight, gain, bending = self._weight, self._gain[::3, ::3] + 1e-20, grid.laplacian[::3, ::3] ** 2
         shares = [np.mean(gain / (gain + ratio * bending)) for ratio in ratios]
         at = tuple(slice(0, part.stop, 2) for part in self._frame)
         counted = self._loose[at] * (weight[at] > 0)
         freedom = np.interp(np.log(precision[at] / (weight[at] + 1e-9)), np.log(ratios), shares)
         bounded = np.minimum(
-            energy[at], 1 / theta
-        )  # one degree of freedom: a bright knot must not speak for all
+            energy[at], 1 / self.theta
+        )  # one degree of freedom: a knot must not speak for all
         sums = 4 * np.array([_CAUTION * np.sum(counted * freedom), np.sum(counted * bounded)], float)
         sums += _USUAL_WORTH * np.array([1, 1 / self.usual_theta])
         return np.array([sums[0], min(sums[1], sums[0] / (_LEAST_THETA * self.usual_theta))])
@@ -127,3 +141,26 @@ class Smoothness:
             power = np.maximum(grid.filter(band**2, coarser)[self._frame], 1e-12)
             calm -= band[self._frame] * np.minimum(_MOTTLE * noise / power, 1)
         return calm
+
+
+class _Reweighted:
+    """z = Dx, under a p that is taken afresh every few steps."""
+
+    def __init__(self, prior: Smoothness, grid: Grid) -> None:
+        self.curvature, self.value, self.residual = prior.curvature, 0.0, 0.0
+        self._prior, self._grid, self._count = prior, grid, 0
+        self._curved, self._state = np.zeros((2, 3, *grid.shape), np.float32)
+        self._pull, self._precision = np.empty((2, *grid.shape), np.float32)
+
+    def step(self, x: np.ndarray, relaxation: float) -> np.ndarray:
+        penalty = self._prior.penalty
+        hessian.hessian(x, self._curved)
+        if self._count % ROUND == 0:
+            earlier = self._precision if self._count > _SWINGING * ROUND else None
+            self._precision = self._prior.precision(x, self._curved, earlier, self._grid)
+            self._kept = penalty / (penalty + self._precision)
+        self._count += 1
+        energy, residual = hessian.shrink_step(self._curved, self._state, self._kept, np.float32(relaxation))
+        self.value, self.residual = float(penalty) * energy / 2, float(penalty) * residual
+        hessian.adjoint(self._curved, penalty, self._pull)
+        return self._pull

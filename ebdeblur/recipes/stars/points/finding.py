@@ -5,12 +5,12 @@ A blend is split in two. A source that is too wide stays in the fit, so that it 
 not disturb its neighbours, but it is no star.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
+from ebdeblur.cancellation import check_cancelled
 from ebdeblur.numerics.kriging import smooth_fill
 from ebdeblur.numerics.smoothing import smoothed
 from ebdeblur.recipes.stars.noise import local_scatter
@@ -51,7 +51,7 @@ def merged(found: list[Sources], fwhm: float) -> Sources:
     return Sources(sources[kept & star], sources[kept & ~star], pixels)
 
 
-def find_stars(fitter: StarFitter, tick: Callable[[], None] = lambda: None, rounds: int = _ROUNDS) -> Sources:
+def find_stars(fitter: StarFitter, rounds: int = _ROUNDS) -> Sources:
     fwhm = fitter.profile.fwhm
     sources, light = fitter.fitted(_saturated(fitter))
     unjudged = np.zeros(len(sources), bool)
@@ -60,7 +60,7 @@ def find_stars(fitter: StarFitter, tick: Callable[[], None] = lambda: None, roun
         _Residual(fitter, light),
     )
     for round_ in range(rounds):
-        tick()
+        check_cancelled()
         new = left.peaks()
         new = new[sources.distance_to(new.places) > _FROM_STAR * fwhm]
         new = new[sources[shapes.wide | shapes.blend].distance_to(new.places) > _FROM_GALAXY * fwhm]

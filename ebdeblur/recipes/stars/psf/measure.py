@@ -1,7 +1,6 @@
 """The PSF of a frame from its own stars: an elliptical Moffat, and whatever more the stars agree on."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -63,7 +62,6 @@ def measure_psf(
     windows: list[Window],
     stars: Candidates,
     support: int | None = None,
-    tick: Callable[[], None] = lambda: None,
 ) -> StarPsf:
     """Twice: the first PSF serves to take each star's neighbours away."""
     stars = stars[np.argsort(stars.fits.error, kind="stable")[:_MOST_STARS]]
@@ -74,9 +72,8 @@ def measure_psf(
     patches = [window.patch for window in windows]
     noise = SkyNoise.of(patches, parse_noise("gaussian"), stars.fwhm, 0.0)
     for index in np.unique(stars.window):
-        tick()
         profile = Profile.of(first.blur.local(windows[index].middle).kernel())
-        found = find_stars(StarFitter(patches[index], profile, noise), tick, rounds=2).stars
+        found = find_stars(StarFitter(patches[index], profile, noise), rounds=2).stars
         for number in np.flatnonzero(stars.window == index):
             own = found.shifted(radius - stars.pixel[number])
             stamps[number] -= _others(own, radius + stars.fits.centre[number], profile).blurred(
@@ -175,14 +172,14 @@ def _free_form(fits: Moffats, fwhm: float) -> np.ndarray:
     return kept * _taper(side // 2)
 
 
-def psfs_of(group: Group, stars: Candidates, support: int | None, tick: Callable[[], None]) -> list[StarPsf]:
+def psfs_of(group: Group, stars: Candidates, support: int | None) -> list[StarPsf]:
     """For each colour, given the `stars` of the leading one. A colour with too few of its own borrows that PSF."""
-    lead = measure_psf(windows_of(group, group.space.lead), stars, support, tick)
+    lead = measure_psf(windows_of(group, group.space.lead), stars, support)
     psfs = [lead] * len(group.space.names)
     for channel in set(range(len(psfs))) - {group.space.lead}:
         with suppress(NoStars):
             windows = windows_of(group, channel)
-            psfs[channel] = measure_psf(windows, psf_stars(windows), support, tick)
+            psfs[channel] = measure_psf(windows, psf_stars(windows), support)
     return psfs
 
 

@@ -10,14 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ebdeblur.estimate.held_out import EXPECTED_MISFIT, NAME, Split, lowest, surprise
+from ebdeblur.estimate.held_out import EXPECTED_MISFIT, NAME, Predictor, Split, lowest
 from ebdeblur.estimate.task import Task
+from ebdeblur.problem.blurs import Blur
 from ebdeblur.problem.blurs.microscopes import Microscope, WideField
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.priors import parse_prior
-from ebdeblur.solve.scaled_gradient import Descent, usual_steps
+from ebdeblur.solve.descent.penalties import usual_steps
+from ebdeblur.threads import Each
 
-_WEIGHT = 0.2  # of `Descent.noise_weight`; the verdict hardly depends on it
+_WEIGHT = 0.2  # of `PhotonFit.noise_weight`; the verdict hardly depends on it
 _RUN = 0.35  # of the solver's usual steps
 _STEP = 0.04  # waves, as a root mean square: half of what a lens may have and still be called perfect
 _MOST_TRIALS = 8
@@ -27,24 +29,21 @@ _USUAL_TAPER = 1.0  # a real objective passes less at its pupil's edge; a stack 
 _DOUBT = 1.0  # of the misfit that the model's other errors leave, which a small kernel can partly hide
 
 
-class _Trials:
-    """Short restorations of one window, each with another kernel."""
+class Trials:
+    """Short restorations of one window, each with another kernel of the same shape."""
 
-    def __init__(self, task: Task, split: Split, model: Model) -> None:
-        self._task, self._split = task, split
-        self._descent = Descent(split.fitted, model, task.each)
-        self._model = model.at({"prior.theta": _WEIGHT * self._descent.noise_weight})
+    def __init__(self, split: Split, model: Model, each: Each = map) -> None:
+        self._predictor = Predictor(split, model, each)
+        self._model = model.at({"prior.theta": _WEIGHT * self._predictor.photons.noise_weight})
         self._steps = math.ceil(_RUN * usual_steps(model.blur.kernel()))
         self._scores: dict[tuple[tuple[str, float], ...], np.ndarray] = {}
 
-    def __call__(self, blur: Microscope) -> np.ndarray:
+    def __call__(self, blur: Blur) -> np.ndarray:
         """The surprise at each held-out voxel."""
         key = tuple(blur.values.items())
         if key not in self._scores:
-            self._descent.restart(blur.kernel())
-            for _ in self._descent.steps(self._model, self._steps):
-                self._task.tick()
-            self._scores[key] = surprise(self._descent, self._split)[0]
+            self._predictor.operator.use(blur.kernel())
+            self._scores[key] = self._predictor.surprise(self._model, self._steps)[0]
         return self._scores[key]
 
 
@@ -58,7 +57,7 @@ def fit_optics(task: Task, camera: Model, may_shrink: bool) -> Microscope:
     # The aberration shows near the focus, where a small kernel costs less.
     halved = {name: int(blur.options[name]) // 4 * 2 + 1 for name in ("planes", "support")}
     small = replace(blur, options={**blur.options, **halved}) if may_shrink else blur
-    trials = _Trials(task, split, replace(camera, blur=small))
+    trials = Trials(split, replace(camera, blur=small), task.each)
     if blur.free:
         found = _aberration(small, trials, task)
         blur, small = (each.settle(NAME, **found) for each in (blur, small))
@@ -70,7 +69,7 @@ def fit_optics(task: Task, camera: Model, may_shrink: bool) -> Microscope:
     if not may_shrink:
         return blur
     # Far from the focus, stops and a sample's own absorption can leave less haze than the model has.
-    near, whole = trials(small), _Trials(task, split, replace(camera, blur=blur))(blur)
+    near, whole = trials(small), Trials(split, replace(camera, blur=blur), task.each)(blur)
     excess = max(float(near.mean()) - EXPECTED_MISFIT, 0.0)
     return small if _beats(near + _DOUBT * excess, whole) else blur
 

@@ -1,0 +1,1 @@
+"""The linear maps from a scene to what is measured of it."""

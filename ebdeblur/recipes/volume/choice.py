@@ -1,0 +1,111 @@
+"""Whether a stack is a volume. If the user did not say so, it must serve the options and fit the data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ebdeblur.errors import InputError, UsageError
+from ebdeblur.estimate.held_out import EXPECTED_MISFIT, Split
+from ebdeblur.problem.blurs.psf_stack import MeasuredStack
+from ebdeblur.problem.model import Model
+from ebdeblur.problem.noises import parse_noise
+from ebdeblur.problem.priors import parse_prior
+from ebdeblur.recipes.base import Recognised
+from ebdeblur.recipes.volume.channel import Channel
+from ebdeblur.recipes.volume.estimator import calibrated
+from ebdeblur.recipes.volume.psf.aberration import Trials
+from ebdeblur.recipes.volume.recipe import Volume
+from ebdeblur.recipes.volume.request import PLANE_BY_PLANE, VolumeRequest, is_volume, volume_request
+from ebdeblur.recipes.volume.stack import Stack
+from ebdeblur.run.facts import Facts
+from ebdeblur.run.idle_options import no_effect
+from ebdeblur.run.log import RunLog
+from ebdeblur.run.memory import room_to_solve
+from ebdeblur.run.stored import merged
+from ebdeblur.scene.tiling import tiling
+
+_WINDOW = (24, 80, 80)
+_UNRELATED = 1e3  # pixels between two planes that are to say nothing of each other
+_PLAINLY = 2.0  # times the excess misfit of separate planes; a PSF that is merely inexact stays under it
+_SIGNIFICANT = 5.0  # standard errors
+
+
+def as_volume(array: Any, facts: Facts, options: dict[str, Any], log: RunLog) -> Recognised | None:
+    """None for planes. A volume that only its file implied then leaves a note, and takes its voxel from `options`."""
+    implied = facts.psf_stack is not None or not is_volume(options)
+    if facts.psf_stack is None and not is_volume(options, facts.axes, facts.optics):
+        unset = all(options.get(name) is None for name in ("volume", "psf", "params"))
+        stacked = "Z" in (facts.axes or "").upper() or options.get("voxel") is not None
+        log.note(*[PLANE_BY_PLANE] * (unset and stacked and options.get("blur", "auto") == "auto"))
+        log.note(*[no_effect("psf_voxel", "it is for volumes")] * (facts.psf_voxel is not None))
+        return None
+    try:
+        stack = Stack.of(array, facts.axes, facts.mask, facts.weight, facts.saturation)
+        own = options if facts.psf_stack is None else options | {"psf": facts.psf_stack}
+        asked = volume_request(own, stack, facts.optics, facts.psf_voxel)
+        volumes = [Volume(stack, number, asked, log) for number in range(stack.channels)]
+        _require_whole_if_periodic(volumes[0], asked)
+        if implied and (reason := _against(volumes, asked)):
+            raise InputError(reason)
+    except (InputError, UsageError) as reason:
+        if not implied:
+            raise
+        log.note(f"the stack is restored plane by plane, and not as a volume: {reason}")
+        options.pop("voxel", None)
+        return None
+    log.note(*(verdict.note for verdict in stack.verdicts if verdict.note))
+    log.warn(*asked.warnings)
+    log.used.update(("volume", "voxel", "memory"))
+
+    def described(report: dict[str, Any]) -> dict[str, Any]:
+        entry = {"shape": list(stack.frame), "voxel": asked.voxel and list(asked.voxel), "blocks": log.tiles}
+        blurs = [model.blur for model in asked.request.models]
+        if isinstance(blurs[0], MeasuredStack):
+            report["blur"] |= merged([{"kernel": _in_focus(blur.kernel())[0].tolist()} for blur in blurs])
+        return {**report, "summary": f"volume; {report['summary']}", "volume": entry}
+
+    names = [str(number) for number in range(stack.channels)] if stack.channels > 1 else ["grey"]
+    return Recognised(stack.array, asked.request, volumes, names, described, in_parts=True)
+
+
+def _in_focus(kernel: np.ndarray) -> np.ndarray:
+    plane = kernel[None, kernel.max(axis=(1, 2)).argmax()].astype(float)
+    return plane / plane.sum()
+
+
+def _require_whole_if_periodic(volume: Volume, asked: VolumeRequest) -> None:
+    settings, models = asked.request.settings, asked.request.models
+    if settings.boundary == "periodic":
+        room = room_to_solve(volume.memory)
+        if tiling(volume.frame, [()], volume.footprint(models), settings.tile, room)[1:]:
+            raise InputError(
+                "--boundary periodic needs the whole volume at once; raise --memory, and give no --tile"
+            )
+
+
+def _against(volumes: Sequence[Volume], asked: VolumeRequest) -> str | None:
+    if asked.request.settings.solver == "primal-dual":
+        return "--solver primal-dual is far too slow for that; --volume insists"
+    pairs = zip(volumes, asked.request.models, strict=True)
+    volume, model = next(((volume, model) for volume, model in pairs if not volume.obstacle()), (None, None))
+    if volume and model and _planes_fit_better(volume.channel, model):
+        return "its planes do not blur into each other as the PSF says, so it may be a film; --volume insists"
+    return None
+
+
+def _planes_fit_better(channel: Channel, model: Model) -> bool:
+    """Whether the volume misses held-out voxels by far more than its planes do, each under the PSF in focus."""
+    shape = tuple(map(min, channel.stack.frame, _WINDOW))
+    model = Model(model.blur, calibrated(channel, parse_noise("poisson"), shape), parse_prior("hessian"))
+    patch, kernel = channel.window(shape, model=model), model.blur.kernel()
+
+    def misfits(blur: MeasuredStack, spacing: tuple[float, ...]) -> np.ndarray:
+        split = Split.of(replace(patch, spacing=spacing), np.random.default_rng(0))
+        return Trials(split, replace(model, blur=blur))(blur)
+
+    volume = misfits(MeasuredStack.of(kernel, None), channel.spacing)
+    planes = misfits(MeasuredStack.of(_in_focus(kernel), None), (_UNRELATED, *channel.spacing[1:]))
+    excess = volume - EXPECTED_MISFIT - _PLAINLY * (planes - min(EXPECTED_MISFIT, planes.mean()))
+    return bool(excess.size and excess.mean() > _SIGNIFICANT * excess.std() / excess.size**0.5)
