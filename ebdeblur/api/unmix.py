@@ -21,7 +21,7 @@ from ebdeblur.settings import Progress, Settings
 from ebdeblur.solve.admm import Admm
 from ebdeblur.trace import Trace
 
-_SOLVER = Admm(iterations=2000, tolerance=1e-3)  # the residual is in units of the noise
+_SOLVER = Admm(iterations=2000, tolerance=1e-3, data_share=0)  # the residual is in units of the noise
 _PLAUSIBLE_TOTAL = (0.2, 5.0)  # of a pixel's abundances; shade and slope explain no more than this
 
 

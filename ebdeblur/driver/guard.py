@@ -52,12 +52,12 @@ class Trip:
         return (np.array([places.min(axis=0), places.max(axis=0) + 1]) * (1, BLOCK, BLOCK)).T
 
 
-def guarded(solution: Solution, strength: float = 1.0) -> tuple[Solution, list[Trip]]:
+def guarded(solution: Solution, strength: float = 1.0, white: float = 0.0) -> tuple[Solution, list[Trip]]:
     """The solution made safe, and where that was needed. It judges a picture that lies as its data do."""
     seen, kernel = solution.problem.measurement, solution.problem.operator.kernel
     if min(seen.frame[-2:]) < 3 * BLOCK or solution.picture.shape != seen.frame:
         return solution, []
-    failures = zip(REASONS, _failures(solution, strength), strict=True)
+    failures = zip(REASONS, _failures(solution, strength, white), strict=True)
     trips = [Trip(reason, blocks) for reason, blocks in failures if blocks.any()]
     if not trips:
         return solution, []
@@ -75,7 +75,7 @@ def guarded(solution: Solution, strength: float = 1.0) -> tuple[Solution, list[T
     return safe, trips
 
 
-def _failures(solution: Solution, strength: float) -> list[np.ndarray]:
+def _failures(solution: Solution, strength: float, white: float) -> list[np.ndarray]:
     problem, seen = solution.problem, solution.problem.measurement
     psf, noise, grid = problem.operator.kernel, problem.noise, problem.operator.grid
     residual = solution.prediction()
@@ -100,11 +100,8 @@ def _failures(solution: Solution, strength: float) -> list[np.ndarray]:
     # A wide kernel spreads detail so thinly that its blocks look quiet. Their means still differ over its width.
     if (width := max(psf.shape[-2:]) // BLOCK) > 1:
         quiet &= ndimage.morphological_gradient(mean, width + 2) ** 2 < total
-    visible = (
-        quiet
-        & (result[3] > (_VISIBLE * np.ptp(np.quantile(mean, [0.02, 0.98]))) ** 2)
-        & problem.priors[0].FLATTENS
-    )
+    faintest = _VISIBLE * (white or np.ptp(np.quantile(mean, [0.02, 0.98])))
+    visible = quiet & (result[3] > faintest**2) & problem.priors[0].FLATTENS
     went_in = np.maximum(variance, total)  # a coder has erased noise that the result may show again
     futile = False
     if np.sum(visible & (result[3] > _WIDE_GROWTH * went_in)) > max(quiet.sum() / 2, _LEAST_QUIET):

@@ -61,7 +61,7 @@ def restore_tile(job: TileJob, threads: int = 1, tick: Callable[[], None] = lamb
             done.converged &= solution.converged
             solutions += [(solution, solver)] * settings.uncertainty
             if settings.guard:
-                safe, trips = guarded(solution, part.models[0].strength)
+                safe, trips = guarded(solution, part.models[0].strength, part.white)
                 done.faults += [(number, trip.reason, trip.box * part.pixel_side) for trip in trips]
                 solution = safe if done.mended else solution
             results.append(part.result(solution))

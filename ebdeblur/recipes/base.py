@@ -71,6 +71,11 @@ class Part:
         return False
 
     @property
+    def white(self) -> float:
+        """The range that its problems' values are shown on; 0 if that is a tile's own."""
+        return 0.0
+
+    @property
     def pixel_side(self) -> int:
         """How many of the picture's pixels make the side of one of its problems'."""
         return 1

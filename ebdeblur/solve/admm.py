@@ -37,6 +37,7 @@ class Admm(Solver):
     fixed_rim: bool = False  # half the transforms, for a result that is less exact near the frame's edges
     data_penalty: float | None = None  # ρ·σ²; by default it follows from the prior, as the floor's ρ does
     floor_penalty: float | None = None
+    data_share: float = 1.0  # of the data's squared residual that counts; it shows how settled the holes are
 
     @staticmethod
     def of(settings: Settings, prior: Prior) -> "Admm":
@@ -74,14 +75,15 @@ class Admm(Solver):
             sides = [step_priors, *[partial(data.step, count, x, relaxation)] * data.active]
             list(each(lambda side: side(), sides))
             if count:
-                residual = math.sqrt((movement + data.residual + sum(s.residual for s in splits)) / grid.size)
+                squares = movement + self.data_share * data.residual + sum(split.residual for split in splits)
+                residual = math.sqrt(squares / grid.size)
                 if not math.isfinite(residual):
                     raise DivergedError(DIVERGED)
                 rows.append({"objective": data.cost + sum(s.value for s in priors), "residual": residual})
                 watch(x)
                 excused = (1 - self.leeway**-2) * priors[0].residual / grid.size
                 converged = residual**2 - excused <= self.tolerance**2
-                if converged or count == self.iterations:
+                if (converged and count >= self.least) or count == self.iterations:
                     break
             if self.linearised:
                 pointwise.add_product(pulled, inertia, last)

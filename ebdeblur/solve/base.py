@@ -1,7 +1,7 @@
 """What every solver takes and gives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -37,6 +37,7 @@ class Solution:
 class Solver:
     iterations: int  # at most
     tolerance: float  # on the residual that it reports
+    least: int = field(default=0, kw_only=True)  # iterations that it takes in any case
 
     def within(self: S, iterations: int | None, tolerance: float | None) -> S:
         """With the user's limits, where there are any."""

@@ -99,6 +99,10 @@ class PhotographPart(PlainPart):
         return False
 
     @property
+    def white(self) -> float:
+        return 1.0
+
+    @property
     def pixel_side(self) -> int:
         return self.sheet.step
 

@@ -60,7 +60,7 @@ class _Term(Prior):
 
     family = "tv+l1"
 
-    def __init__(self, start: np.ndarray, spectrum: np.ndarray, unit: float, of_steps: bool) -> None:
+    def __init__(self, start: np.ndarray, spectrum: np.ndarray, counted: np.ndarray, of_steps: bool) -> None:
         """K is ∇ or the identity, and `spectrum` that of KᵀK."""
         super().__init__()
         self._forward: Callable[[np.ndarray], np.ndarray]
@@ -68,7 +68,7 @@ class _Term(Prior):
         self._forward, self._adjoint = (
             (differences, differences_adjoint) if of_steps else (np.asarray, np.asarray)
         )
-        self.z, self._spectrum, self._unit = self._forward(start).copy(), spectrum, unit
+        self.z, self._spectrum, self._counted = self._forward(start).copy(), spectrum, counted
         self._dual, self.value, self.residual = np.zeros_like(self.z), 0.0, 0.0
 
     def weigh(self, low: float, high: float, penalty: float) -> None:
@@ -82,15 +82,16 @@ class _Term(Prior):
         return self
 
     def step(self, x: np.ndarray, relaxation: float) -> np.ndarray:
-        size, squares = _step(self._forward(x), self.z, self._dual, self._penalty, relaxation, *self._slopes)
-        self.value, self.residual = self._slopes[1] * size, self._unit**2 * squares
+        arrays = self._forward(x), self.z, self._dual, self._counted
+        size, self.residual = _step(*arrays, self._penalty, relaxation, *self._slopes)
+        self.value = self._slopes[1] * size
         return self._adjoint(self._penalty * self.z - self._dual)
 
 
 class Abundances:
     """Keeps its state from one θ to the next, so that a search over θ starts each solve warm.
 
-    Residuals are in units of the noise in an abundance.
+    Residuals are in units of the noise in an abundance, and over the observed pixels: no other is reported.
     """
 
     def __init__(self, mixture: Mixture) -> None:
@@ -98,9 +99,9 @@ class Abundances:
         weight = np.broadcast_to(mixture.observed, shape).astype(np.float32, order="C")
         operator = _Library(mixture)
         seen = Observation(operator.grid, shape, mixture.unrotate(mixture.data), weight, weight < 0, 0.0)
-        ones, gain = np.ones(shape, np.float32), mixture.typical_gain
-        self._tv = _Term(start, ones * mixture.laplacian, gain, of_steps=True)
-        self._l1 = _Term(start, ones, gain, of_steps=False)  # with the constraint x ≥ 0
+        ones, counted = np.ones(shape, np.float32), weight[0].ravel() * np.float32(mixture.typical_gain**2)
+        self._tv = _Term(start, ones * mixture.laplacian, counted, of_steps=True)
+        self._l1 = _Term(start, ones, counted, of_steps=False)  # with the constraint x ≥ 0
         self._problem = Problem(
             operator, seen, GaussianNoise({"sigma": 1.0}), (self._tv, self._l1), start=start
         )
@@ -127,20 +128,27 @@ def _step(
     value: np.ndarray,
     split: np.ndarray,
     dual: np.ndarray,
+    counted: np.ndarray,
     rho: np.float32,
     relaxation: float,
     low: float,
     high: float,
 ) -> tuple[float, float]:
-    """In place. Returns ‖z‖₁, and the squares of both residuals."""
-    value, split, dual = value.ravel(), split.ravel(), dual.ravel()
+    """In place. Returns ‖z‖₁, and the squares of both residuals, each times its pixel's entry in `counted`."""
+    value, split, dual = (
+        value.reshape(-1, counted.size),
+        split.reshape(-1, counted.size),
+        dual.reshape(-1, counted.size),
+    )
     factor, floor, ceiling = np.float32(relaxation), np.float32(low), np.float32(high)
     size = squares = np.float32(0)
-    for i in range(value.size):
-        pushed = rho * (split[i] + factor * (value[i] - split[i])) + dual[i]
-        held = min(max(pushed, floor), ceiling)
-        moved = (pushed - held) / rho
-        size += abs(moved)
-        squares += (value[i] - moved) ** 2 + (moved - split[i]) ** 2
-        split[i], dual[i] = moved, held
+    for k in range(len(value)):
+        v, z, p = value[k], split[k], dual[k]
+        for i in range(counted.size):
+            pushed = rho * (z[i] + factor * (v[i] - z[i])) + p[i]
+            held = min(max(pushed, floor), ceiling)
+            moved = (pushed - held) / rho
+            size += abs(moved)
+            squares += counted[i] * ((v[i] - moved) ** 2 + (moved - z[i]) ** 2)
+            z[i], p[i] = moved, held
     return float(size), float(squares)

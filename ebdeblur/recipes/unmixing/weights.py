@@ -27,7 +27,7 @@ _WEAKEST_GAIN = 2.0  # SURE discounts directions whose noise exceeds half an abu
 _STRIDES = (2.0, 4.0)  # of the search; the error is much flatter in θ_l1
 _REACH = ((-5, 8), (-3, 5))  # in strides from the start; three down, θ_l1 is as good as zero
 # Cut shorter, a solve that is still improving flatters the next weights.
-_SEARCH = Admm(iterations=300, tolerance=6e-3)
+_SEARCH = Admm(iterations=300, tolerance=6e-3, data_share=0)
 
 
 def marginal_weights(

@@ -49,19 +49,15 @@ def obstacle(model: Model, periodic: bool) -> str | None:
 
 @dataclass(frozen=True)
 class ScaledDescent(Solver):
-    """`tolerance` is on the objective's relative change in a step.
-
-    The `planned` steps are always taken. They follow from the model alone, so that all tiles are treated alike.
-    """
-
-    planned: int = 0
+    """`tolerance` is on the objective's relative change in a step."""
 
     @staticmethod
     def of(settings: Settings, planned: int) -> "ScaledDescent":
+        """The `planned` steps follow from the model alone, so that all tiles are treated alike."""
         iterations, tolerance = settings.solver_iterations, settings.solver_tolerance
         if tolerance is not None:
             return ScaledDescent(iterations or planned, tolerance)
-        return ScaledDescent(iterations or _LONGEST * planned, _TOLERANCE, iterations or planned)
+        return ScaledDescent(iterations or _LONGEST * planned, _TOLERANCE, least=iterations or planned)
 
     def solve(self, problem: Problem, each: Each = map, watch: Watch = lambda x: None) -> Solution:
         descent, rows = Descent(problem, each), list[dict[str, float]]()
@@ -71,7 +67,7 @@ class ScaledDescent(Solver):
             rows.append({"objective": objective, "residual": change})
             watch(descent.x)
             converged = max(row["residual"] for row in rows[-_MEMORY:]) <= self.tolerance
-            if converged and self.tolerance and len(rows) >= self.planned:
+            if converged and self.tolerance and len(rows) >= self.least:
                 break
         # With no tolerance, to take every step is all that was asked.
         return Solution(descent.problem, descent.scene(), rows, converged or not self.tolerance)

@@ -25,7 +25,7 @@ from ebdeblur.recipes.stars.points.fitter import StarFitter
 from ebdeblur.solve.admm import Admm
 from ebdeblur.solve.base import Solution
 
-SOLVER = Admm(iterations=200, tolerance=0.008, data_penalty=0.3, floor_penalty=0.03)
+SOLVER = Admm(iterations=200, tolerance=0.02, data_penalty=0.3, floor_penalty=0.03, least=5 * ROUND - 1)
 _RIM = 6.0  # FWHMs of unobserved sky round the frame
 _SOFTENING = 0.5  # px. Like the stars, the extended light is drawn no sharper than pixels can sample
 _TRUSTED = 0.1  # of the sky's weight: under a star's core the first guess is taken from around it
