@@ -59,7 +59,7 @@ def read_psf(path: AnyPath, max_pixels: int = MAX_PIXELS) -> Picture:
         pixels.dtype == np.float64
         and (peak := np.abs(np.nan_to_num(pixels, posinf=0, neginf=0)).max()) > _BRIGHTEST
     ):
-        raise InputError(f"{shown(path)}: has the value {peak:g}; divide the PSF by its peak")
+        pixels = pixels / peak
     if picture.alpha is not None and not picture.alpha.all():
         pixels = pixels * (picture.alpha[..., None] if "S" in axes else picture.alpha).astype(np.float64)
         picture = picture.noting("the PSF's transparent pixels were read as dark")

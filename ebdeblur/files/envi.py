@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,11 @@ from ebdeblur.files.access import AnyPath, opened
 from ebdeblur.files.pictures.depth import representable
 from ebdeblur.files.pictures.layout import reordered
 from ebdeblur.files.pictures.picture import check_size
-from ebdeblur.files.text import HEADER_BYTES, read_text
+from ebdeblur.files.text import read_text
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _INTERLEAVES = {"bsq": "CYX", "bil": "YCX", "bip": "YXC"}
 _DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip")
-_LARGEST_SCALE = 1e12
 _FIELD = re.compile(r"^([^=;\n]+)=[^\S\n]*(\{[^{}]*\}|[^;\n]*)", re.MULTILINE)
 
 
@@ -38,7 +38,7 @@ def data_of(path: AnyPath, header: Path) -> Path | None:
 def read_envi(path: AnyPath, header: Path, max_pixels: int, notes: list[str]) -> np.ndarray:
     """Rows × columns × bands, divided by any reflectance scale factor, with ignored values and bad bands as NaN."""
     with opened(header) as file:
-        text = read_text(file, HEADER_BYTES)
+        text = read_text(file)
         if not text.lstrip().upper().startswith("ENVI"):
             raise InputError("is not an ENVI header: its first line must be ENVI")
         fields = {" ".join(key.lower().split()): value.strip() for key, value in _FIELD.findall(text)}
@@ -51,10 +51,12 @@ def read_envi(path: AnyPath, header: Path, max_pixels: int, notes: list[str]) ->
         dtype = _dtype(fields)
         offset = _count(fields, "header offset") if "header offset" in fields else 0
         scale, ignored = _real(fields, "reflectance scale factor"), _real(fields, "data ignore value")
-        if scale and not 1 / _LARGEST_SCALE < scale < _LARGEST_SCALE:
-            raise InputError(f"`reflectance scale factor` is {scale:g}; it is usually 1 or 10000")
-        bands = _count(fields, "bands")
-        good = _each_band(fields, "bbl", bands)
+        if scale and not 0 < scale < math.inf:
+            notes.append(
+                f"the header's `reflectance scale factor`, {scale:g}, is no scale and was not applied"
+            )
+            scale = None
+        good = _good_bands(fields, notes)
         data = data_of(path, header)
         if data is None:
             raise InputError(f"its data file, such as {header.stem}.img, is not beside it")
@@ -88,16 +90,15 @@ def _ignored(stored: np.ndarray, value: float) -> np.ndarray:
     return absent if value else np.asarray(absent.all(axis=2, keepdims=True) | absent.all(axis=(0, 1)))
 
 
-def _each_band(fields: dict[str, str], key: str, bands: int) -> np.ndarray | None:
-    if key not in fields:
+def _good_bands(fields: dict[str, str], notes: list[str]) -> np.ndarray | None:
+    if "bbl" not in fields:
         return None
-    try:
-        values = np.array([float(cell) for cell in fields[key].strip("{}").replace(",", " ").split()])
-    except ValueError:
-        raise InputError(f"`{key}` must be a list of numbers") from None
-    if len(values) != bands:
-        raise InputError(f"`{key}` has {len(values)} entries for {bands} bands")
-    return values
+    cells, bands = fields["bbl"].strip("{}").replace(",", " ").split(), _count(fields, "bands")
+    with suppress(ValueError):
+        if len(cells) == bands:
+            return np.array(cells, float)
+    notes.append(f"the header's `bbl` is not a number for each of the {bands} bands, and was not applied")
+    return None
 
 
 def _dtype(fields: dict[str, str]) -> np.dtype:
@@ -111,7 +112,7 @@ def _dtype(fields: dict[str, str]) -> np.dtype:
 def _count(fields: dict[str, str], key: str) -> int:
     if key not in fields:
         raise InputError(f"the header has no `{key}`")
-    if not fields[key].isdecimal() or len(fields[key]) > 30:
+    if not fields[key].isdecimal():
         raise InputError(f"`{key}` must be a whole number, not {fields[key][:40]!r}")
     return int(fields[key])
 

@@ -6,18 +6,20 @@ from typing import Any
 
 from ebdeblur.errors import UsageError
 from ebdeblur.files.access import AnyPath, opened
-from ebdeblur.files.text import SETTINGS_BYTES, read_text
+from ebdeblur.files.text import read_text
 
 if sys.version_info >= (3, 11):
     import tomllib
 else:
     import tomli as tomllib
 
+_MOST_BYTES = 2**24  # a model file has a dozen lines, and parsing more than this would seem to hang
+
 
 def read_model_file(path: AnyPath) -> dict[str, Any]:
     """The file's keys and values; the command checks them as it checks its flags."""
     with opened(path) as file:
-        text = read_text(file, SETTINGS_BYTES)
+        text = read_text(file, _MOST_BYTES)
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:

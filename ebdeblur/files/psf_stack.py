@@ -39,7 +39,10 @@ def stack_behind(path: AnyPath | None, plane: Picture | None, max_pixels: int) -
     """The stack that `read_psf` took this `plane` from, if it was one."""
     if path is None or plane is None or plane.format == "text":
         return None
-    picture = read_psf_stack(path, max_pixels)
+    try:
+        picture = read_psf_stack(path, max_pixels)
+    except InputError:  # its planes form no one volume, and the best of them still serves
+        return None
     return picture if picture.axes in ("ZYX", "CZYX") and picture.pixels.shape[-3] > 1 else None
 
 

@@ -10,12 +10,11 @@ import numpy as np
 
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import AnyPath, atomic, opened
-from ebdeblur.files.text import DOCUMENT_BYTES, read_text
+from ebdeblur.files.text import read_text
 
 NEWEST_FORMAT = 1  # every format from 1 to this one must stay readable
-_MOST_CHANNELS = 2**14
 _KINDS: dict[str, type] = {
-    **dict.fromkeys(("blur", "noise", "prior", "settings", "source", "files"), dict),
+    **dict.fromkeys(("settings", "source", "files"), dict),
     **dict.fromkeys(("channels", "warnings", "notes"), list),
 }
 
@@ -61,7 +60,7 @@ def write_report(path: AnyPath, report: Mapping[str, Any]) -> None:
 
 def read_report(path: AnyPath) -> dict[str, Any]:
     with opened(path) as file:
-        text = read_text(file, DOCUMENT_BYTES)
+        text = read_text(file)
         try:
             report: Any = None if text.lstrip().startswith("[") else json.loads(text)
         except json.JSONDecodeError as error:
@@ -73,16 +72,17 @@ def read_report(path: AnyPath) -> dict[str, Any]:
             raise InputError(
                 f"is a report in format {version}, newer than this release reads; upgrade ebdeblur"
             )
-        for key, kind in _KINDS.items():
-            if not isinstance(report.get(key), kind | None):
-                raise InputError(
-                    f'is damaged: its "{key}" must be a JSON ' + ("object" if kind is dict else "array")
-                )
-        entries = (
-            value for part in ("blur", "noise", "prior") for value in (report.get(part) or {}).values()
-        )
-        if (
-            longest := max((len(value) for value in entries if isinstance(value, list)), default=0)
-        ) > _MOST_CHANNELS:
-            raise InputError(f"describes {longest:,} channels, over the limit of {_MOST_CHANNELS:,}")
-    return report
+        for part in ("blur", "noise", "prior"):
+            if not isinstance(report.get(part), dict | None):
+                raise InputError(f'is damaged: its "{part}" must be a JSON object')
+    return _without_damage(report)
+
+
+def _without_damage(report: dict[str, Any]) -> dict[str, Any]:
+    """An entry of the wrong type is left out, and named among the report's warnings."""
+    damaged = [key for key, kind in _KINDS.items() if not isinstance(report.get(key), kind | None)]
+    sound = {key: value for key, value in report.items() if key not in damaged}
+    for key in damaged:
+        warning = f'the report\'s "{key}" is damaged and was left out'
+        sound["warnings"] = [*(sound.get("warnings") or ()), warning]
+    return sound

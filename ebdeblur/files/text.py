@@ -11,9 +11,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-SETTINGS_BYTES = 2**20  # a model file has a dozen lines
-HEADER_BYTES = 2**23  # ENVI's lists take 100 bytes a band
-DOCUMENT_BYTES = 2**26  # a table or a report; the whole USGS library as CSV takes less
+DOCUMENT_BYTES = 2**29  # the widest kernel, with all its digits, takes less as a table or in a report
 _END_OF_FILE = "\x1a"  # DOS tools append it
 
 
@@ -33,7 +31,7 @@ def looks_like_text(head: bytes) -> bool:
     return not any(character < " " and character not in "\t\n\r\f" for character in text)
 
 
-def read_text(file: BinaryIO, most_bytes: int) -> str:
+def read_text(file: BinaryIO, most_bytes: int = DOCUMENT_BYTES) -> str:
     """The file's text with no byte-order mark, and with lines ending in a line feed.
 
     What is not UTF is read as Windows-1252: keys and numbers are ASCII in every code page, so a wrong

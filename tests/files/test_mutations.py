@@ -179,14 +179,14 @@ def test_specs(spec, parse):
 @pytest.mark.parametrize(
     ("read", "text", "cause"),
     [
-        (files.read_model_file, "x = 1\n" * 2**18, "limit of 1 MiB"),
+        (files.read_model_file, "x = 1\n" * 2**22, "limit of 16 MiB"),
         (files.read_model_file, "tolerance = 0,01\n", "decimal point"),
-        (files.read_psf, "1," * 10**5, "16,384 columns"),
-        (files.read_psf, "1\n" * (2**22 + 1), "limit of 4,194,304"),
+        (files.read_psf, "1," * 17_000_000, "too many for text"),
+        (files.read_psf, "1\n" * 17_000_000, "too many for text"),
         (lambda path: files.read_psf(path, 8), "1 2 3\n" * 3, "--max-pixels"),
         (lambda path: files.read_library(path, 8), "1 2 3\n" * 10**4, "--max-pixels"),
         (files.read_report, '{"a":' * 10**5, "damaged"),
-        (files.read_report, '{"format": 1, "warnings": 3}', "warnings"),
+        (files.read_report, '{"format": 1, "blur": 3}', "blur"),
     ],
     ids=range(8),
 )

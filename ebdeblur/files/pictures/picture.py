@@ -129,6 +129,9 @@ class Picture:
     def noting(self, *notes: str) -> "Picture":
         return replace(self, notes=(*self.notes, *notes))
 
+    def warning(self, *warnings: str) -> "Picture":
+        return replace(self, warnings=(*self.warnings, *warnings))
+
 
 def pixel_size_warnings(picture: Picture, psf: Picture) -> list[str]:
     """A warning if both files are calibrated and their pixels differ in size."""
@@ -149,6 +152,11 @@ def check_size(shape: Sequence[int], max_pixels: int) -> None:
         raise InputError(f"has {count:,} pixels, over the limit of {limit}; --max-pixels raises it")
     if count <= 0 or min(shape, default=1) < 0:
         raise InputError("has no pixels")
+
+
+def raised(limit: int, max_pixels: int) -> int:
+    """Another guard on memory, which grows in proportion when `max_pixels` is above its default."""
+    return max(limit, limit * max_pixels // MAX_PIXELS)
 
 
 def strips(array: np.ndarray) -> Iterator[slice]:

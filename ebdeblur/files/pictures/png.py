@@ -17,6 +17,7 @@ from ebdeblur.files.pictures.picture import Picture, Resolution, check_size
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER_END = 33  # the signature and the IHDR chunk
+_SEARCHED_BYTES = 2**16  # for that chunk, which a careless writer puts after others
 _PALETTE = 3
 _COLOUR = (b"gAMA", b"cHRM", b"sRGB", b"mDCV", b"cLLI")
 _NAMES = {
@@ -36,9 +37,11 @@ _LARGEST_METADATA = 2**26  # bytes, once inflated
 def read(file: BinaryIO, max_pixels: int) -> Picture:
     import imagecodecs
 
-    first, width, height, depth, colour_type = struct.unpack(">12x4sIIBB", file.read(26))
-    if first != b"IHDR":
-        raise InputError("is damaged, or Apple's variant of PNG: it does not start with its header")
+    head = file.read(_SEARCHED_BYTES)
+    at = head.find(b"IHDR")
+    if at < 0 or head[12:16] == b"CgBI":
+        raise InputError("is truncated, damaged or Apple's variant of PNG: it does not start with its header")
+    width, height, depth, colour_type = struct.unpack_from(">4xIIBB", head, at)
     check_size((height, width), max_pixels)
     stream, chunks, notes = bytearray(SIGNATURE), [], []
     for kind, body, checksum in _chunks(file):

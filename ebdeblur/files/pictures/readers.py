@@ -42,18 +42,29 @@ def _maker(scanner: Scanner, count: Callable[[BinaryIO], int]) -> Reader:
     return Reader(partial(read_whole, scanner), ".ome.tif", count, scanner)
 
 
+def _read_raw(file: BinaryIO, max_pixels: int) -> Picture:
+    """A TIFF that only looks like a raw file is read as the TIFF that it is."""
+    try:
+        return raw.read(file, max_pixels)
+    except InputError as refusal:
+        with suppress(Exception):  # then the first refusal says more
+            return tiff.read(file, max_pixels).warning(
+                f"it was read as a plain TIFF, whose image may be only a preview ({refusal})"
+            )
+        raise
+
+
 def reader_of(file: BinaryIO) -> Reader:
     format, head = format_of(file), file.read(256)
     is_raw = raw.is_raw(file, head)
     file.seek(0)
     if is_raw:
-        return Reader(raw.read, ".tif")
+        return Reader(_read_raw, ".tif")
     if format:
         suffix = Path(file.name).suffix.lower()
         output = ".png" if format is JPEG else suffix if suffix in format.suffixes else format.suffixes[0]
         return Reader(format.read, output, tiff.count if format is TIFF else None)
-    # The first ND2 files are JPEG 2000 in all but name.
-    old_nd2 = head.startswith(jpeg2000.SIGNATURES[1]) and file.name.lower().endswith(".nd2")
+    old_nd2 = head.startswith(jpeg2000.SIGNATURES[1]) and nd2.is_legacy(file)
     candidates = (
         (head.startswith(czi.SIGNATURE), _maker(czi.scan, czi.count)),
         (head.startswith(nd2.SIGNATURE) or old_nd2, _maker(nd2.scan, nd2.count)),

@@ -48,7 +48,7 @@ def check_writable_as(path: AnyPath, picture: Picture | None = None, dtype: str 
         return
     if format is ZARR and not ome_zarr.dims_of(picture.axes):
         raise InputError(f"{shown(path)}: OME-Zarr cannot hold the axes {picture.axes}; write a .tif file")
-    if not format.stacks and picture.axes not in ("YX", "YXS"):
+    if not format.stacks and picture.axes not in ("YX", "YXS") and not _may_end_in_alpha(picture):
         raise InputError(
             f"{shown(path)}: {title} cannot hold a stack (axes {picture.axes}); write a .tif file"
         )
@@ -88,7 +88,15 @@ def write_picture(
     check_writable_as(path, like, dtype)
     format = _format_named(path)
     target = _dtype_for(format, like, dtype)
+    bands_as_colour = not format.stacks and _may_end_in_alpha(like)
+    if bands_as_colour:
+        pixels, like = _as_colour(np.asarray(pixels), like)
+        source = like
     picture, remarks = _held_by(format, like, path)
+    if bands_as_colour:
+        remarks.append(
+            f"{format.name.upper()} has no bands, so the last was taken as alpha; a .tif file keeps it"
+        )
     if rendering := _rendering_in(format, like):
         white = _white(like, target)
         pixels = _rendered(pixels, rendering, white)
@@ -110,6 +118,23 @@ def write_picture(
     if notes is not None:
         notes += [str(remark) for remark in losses + remarks if isinstance(remark, Note)]
     return [remark for remark in losses + remarks if not isinstance(remark, Note)]
+
+
+def _may_end_in_alpha(picture: Picture) -> bool:
+    """Whether its bands are grey or RGB and one more, which the file does not call alpha but viewers take for it."""
+    if picture.axes != "CYX" or picture.alpha is not None:
+        return False
+    if picture.format == "jpeg2000":
+        return len(picture.pixels) in (2, 4)
+    return len(picture.pixels) == 4 and getattr(picture.native, "rgb_bands", False)
+
+
+def _as_colour(pixels: np.ndarray, like: Picture) -> tuple[np.ndarray, Picture]:
+    """Both without their last band, which becomes the picture's alpha."""
+    ours, theirs = (np.moveaxis(b[:3], 0, -1) if len(b) == 4 else b[0] for b in (pixels, like.pixels))
+    return ours, replace(
+        like, pixels=theirs, axes="YXS"[: theirs.ndim], alpha=like.pixels[-1], stored_axes=""
+    )
 
 
 def _written(format: Format, path: Path, picture: Picture, history: str) -> list[str]:
@@ -136,6 +161,9 @@ def as_rendered(path: AnyPath, pixels: np.ndarray, like: Picture, dtype: str | N
 
 
 def _rendering_in(format: Format, like: Picture) -> Rendering | None:
+    if format is JPEG and (like.format, like.axes) == ("pnm", "YXS") and like.pixels.dtype != np.uint8:
+        white = np.float32(like.saturation or full_scale(like.pixels.dtype))
+        return Rendering(lambda values: values / white, "the values were scaled")
     wanted = like.rendering and (like.rendering.from_linear or format in (PNG, JPEG, TIFF))
     return like.rendering if wanted else None
 
@@ -173,7 +201,8 @@ def _format_named(path: AnyPath) -> Format:
 
 
 def _dtype_for(format: Format, picture: Picture, dtype: str | None) -> np.dtype:
-    chosen = np.dtype(dtype or ("uint8" if format is JPEG and picture.rendering else picture.pixels.dtype))
+    scaled_to_bytes = format is JPEG and _rendering_in(format, picture)
+    chosen = np.dtype(dtype or ("uint8" if scaled_to_bytes else picture.pixels.dtype))
     return np.dtype(np.float32) if format is FITS and chosen == np.float16 else chosen
 
 

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ebdeblur.errors import InputError
+from ebdeblur.files.pictures.picture import raised
 
-MOST_CELLS, MOST_COLUMNS = 2**22, 2**14  # a PSF of 2048×2048; as many columns as a spreadsheet has
+_MOST_CELLS = 2**24  # a PSF of 4096×4096; each takes some hundred bytes while it is read
+_SPARE_CELLS = 2**14  # for headings
 _LONGEST_CELL = 64  # characters of a number
 _SAMPLE_CHARACTERS = 2**15
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
@@ -25,31 +27,22 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def _check_counts(text: str, most_cells: int) -> None:
+def check_cells(text: str, max_pixels: int) -> None:
     """Count cells as runs between delimiters, which takes a moment where reading them would take minutes."""
     codes = np.frombuffer(f"\n{text}\n".encode("ascii", "replace"), np.uint8)
     marks = np.zeros(256, bool)
     marks[list(b"\t\n ;|" + b"," * (not any(mark in text for mark in "\t;|")))] = True
     between = marks[codes]
-    cells, lines = int(np.count_nonzero(between[:-1] > between[1:])), int(np.count_nonzero(codes == 10)) - 1
-    if max(cells, lines) > MOST_CELLS:
+    cells = int(np.count_nonzero(between[:-1] > between[1:]))
+    most = min(2 * max_pixels, raised(_MOST_CELLS, max_pixels))  # a decimal comma counts a value twice
+    if cells > most + _SPARE_CELLS:
         raise InputError(
-            f"has {max(cells, lines):,} cells or lines, over the limit of {MOST_CELLS:,}; save it as .npy"
-        )
-    if cells > 2 * most_cells + MOST_COLUMNS:  # with room for headings and decimal commas
-        raise InputError(
-            f"has about {cells:,} values, over the limit of {most_cells:,}; --max-pixels raises it"
-        )
-    longest = int(np.diff(np.flatnonzero(codes == 10)).max())
-    if cells > 2 * MOST_COLUMNS * lines or longest > _LONGEST_CELL * MOST_COLUMNS:
-        raise InputError(
-            f"has a line of {longest:,} characters; a table has at most {MOST_COLUMNS:,} columns"
+            f"has about {cells:,} values, too many for text; save it as .npy, or raise --max-pixels"
         )
 
 
-def split_rows(text: str, most_cells: int = MOST_CELLS) -> list[Row]:
+def split_rows(text: str) -> list[Row]:
     """The rows that hold anything, with cells trimmed. Lines that start with # are comments."""
-    _check_counts(text, most_cells)
     text = text if text.isascii() else text.translate(_PLAIN_CHARACTERS)
     lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
     if declared := _DECLARED_DELIMITER.match(lines[0]):

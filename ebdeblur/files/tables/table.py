@@ -6,12 +6,11 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.pictures.picture import MAX_PIXELS, check_size
-from ebdeblur.files.tables.delimited import Row, decimal_mark, is_number, number, split_rows
+from ebdeblur.files.pictures.picture import MAX_PIXELS, check_size, raised
+from ebdeblur.files.tables.delimited import Row, check_cells, decimal_mark, is_number, number, split_rows
 from ebdeblur.files.text import DOCUMENT_BYTES, read_text
 
 _NO_VALUE = ("NA", "N/A", "n/a", "#N/A")  # as R and spreadsheets write it
-_LONGEST_PREAMBLE = 1000  # rows
 
 
 class Table(NamedTuple):
@@ -21,10 +20,12 @@ class Table(NamedTuple):
 
 def parse_table(file: BinaryIO, max_pixels: int = MAX_PIXELS, gaps: bool = False) -> Table:
     """With `gaps`, an empty cell or a mark of no value is NaN."""
-    rows = split_rows(read_text(file, DOCUMENT_BYTES), max_pixels)
+    text = read_text(file, raised(DOCUMENT_BYTES, max_pixels))
+    check_cells(text, max_pixels)
+    rows = split_rows(text)
     if gaps:
         rows = [Row(line, ["nan" if cell in _NO_VALUE else cell for cell in cells]) for line, cells in rows]
-    start = next((index for index, row in enumerate(rows[:_LONGEST_PREAMBLE]) if _is_data(row)), None)
+    start = next((index for index, row in enumerate(rows) if _is_data(row)), None)
     if start is None:
         raise InputError("holds no table of numbers")
     if _numbers_the_columns(rows[start], rows[start + 1 :]):

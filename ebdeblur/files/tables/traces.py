@@ -8,7 +8,7 @@ import numpy as np
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import AnyPath, atomic, opened
 from ebdeblur.files.tables.delimited import decimal_mark, is_number, number, split_rows
-from ebdeblur.files.text import DOCUMENT_BYTES, read_text
+from ebdeblur.files.text import read_text
 from ebdeblur.trace import Trace
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -32,7 +32,7 @@ def write_trace(path: AnyPath, trace: Trace) -> None:
 
 def read_trace(path: AnyPath) -> Trace:
     with opened(path) as file:
-        rows = split_rows(read_text(file, DOCUMENT_BYTES))
+        rows = split_rows(read_text(file))
         headings = [[cell.lower() for cell in row.cells] for row in rows]
         start = next(
             (index for index, cells in enumerate(headings) if {"stage", "iteration"} <= set(cells)), None

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator
 
-from ebdeblur.errors import InputError
-
 
 def boxes(data: bytes | memoryview) -> Iterator[tuple[bytes, memoryview]]:
-    """The type and content of each."""
+    """The type and content of each. The decoder judges one that is cut short: it may be only trailing bytes."""
     data, at = memoryview(data), 0
     while at + 8 <= len(data):
         length, start = int.from_bytes(data[at : at + 4], "big"), at + 8
         if length == 1:
             length, start = int.from_bytes(data[start : start + 8], "big"), start + 8
         end = at + length if length else len(data)
-        if not start <= end <= len(data):
-            raise InputError("is truncated: a box of its container ends early")
+        if end < start:
+            return
         yield bytes(data[at + 4 : at + 8]), data[start:end]
         at = end
 

@@ -1,12 +1,12 @@
 """JPEG 2000, through imagecodecs: Pillow would cut 16-bit colour to 8."""
 
 import struct
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from ebdeblur.errors import InputError
 from ebdeblur.files.pictures.coded.boxes import boxes
 from ebdeblur.files.pictures.coded.loss import too_small_to_be_lossless
 from ebdeblur.files.pictures.exif import upright
@@ -69,8 +69,12 @@ def _header(data: bytes) -> _Header:
     )
 
 
-def _is_cmyk(header: _Header) -> bool:
+def _claims_cmyk(header: _Header) -> bool:
     return header.space == _CMYK or (header.profile or b"")[16:20] == b"CMYK"
+
+
+def _is_cmyk(header: _Header) -> bool:
+    return _claims_cmyk(header) and header.shape[2] == 4 and not header.signed
 
 
 def _is_shown(header: _Header) -> bool:
@@ -89,17 +93,13 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
     data = file.read()
     header = _header(data)
     check_size(header.shape if header.shape[2] > 4 else header.shape[:2], max_pixels)
-    if header.space not in (None, _CMYK, _GREY, *_RGB_SPACES):
-        raise InputError(
-            f"is in JPEG 2000's colour space {header.space}, not grey, RGB or CMYK; convert it to RGB"
-        )
     samples = imagecodecs.jpeg2k_decode(data, numthreads=1)
     white = 2**header.bits - 1
     if _is_cmyk(header):
         picture = _from_inks(samples, header, max_pixels)
     else:
         picture = arranged(samples, ("YXS" if _is_shown(header) else "YXC")[: samples.ndim], "jpeg2000")
-        picture = replace(picture, icc_profile=header.profile)
+        picture = replace(picture, icc_profile=None if _claims_cmyk(header) else header.profile)
     if samples.dtype.kind == "u" and samples.max() <= white < full_scale(samples.dtype):
         picture = replace(picture, saturation=white)
         if picture.alpha is not None:
@@ -108,14 +108,23 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
     if header.alpha == _PREMULTIPLIED:
         picture = straightened(picture)
     lossy = too_small_to_be_lossless(samples, len(data))
-    return upright(_tagged(replace(picture, format="jpeg2000", lossy=lossy), header))
+    picture = replace(picture, format="jpeg2000", lossy=lossy).warning(*_doubts(header))
+    return upright(_tagged(picture, header))
+
+
+def _doubts(header: _Header) -> Iterator[str]:
+    as_stored = "so they were restored as stored, and the colours may be wrong; convert it to RGB"
+    if _claims_cmyk(header) and not _is_cmyk(header):
+        yield f"it claims to be CMYK, but its components are not four inks, {as_stored}"
+    elif header.space not in (None, _CMYK, _GREY, *_RGB_SPACES):
+        yield f"its components are in JPEG 2000's colour space {header.space}, {as_stored}"
+    if (count := sum(kind == b"jp2c" for kind, _ in header.parts)) > 1:
+        yield f"only the first of its {count} images was read; if it is an ND2, the `microscopy` extra reads all"
 
 
 def _from_inks(inks: np.ndarray, header: _Header, max_pixels: int) -> Picture:
     from PIL import Image
 
-    if inks.shape[2:] != (4,) or header.signed:
-        raise InputError("is CMYK with other components than its four inks; convert it to RGB")
     if header.bits == 8:
         image = Image.frombytes("CMYK", inks.shape[1::-1], inks.tobytes())
         image.info["icc_profile"] = header.profile

@@ -15,8 +15,8 @@ _COMMENT = rb"#[^\r\n]*[\r\n]"
 _HEADER = re.compile(
     rb"P(\d)" + (rb"(?:\s|" + _COMMENT + rb")+(\d{1,10})") * 3 + rb"(?:\s|" + _COMMENT + rb")"
 )
-_HEADER_BYTES = 2**16
-_TEXT_BYTES = 32  # for each value; far more than five digits and any padding take
+_HEADER_BYTES = 2**20
+_VALUES = re.compile(rb"[\d\s+]*")
 
 
 def read(file: BinaryIO, max_pixels: int) -> Picture:
@@ -25,8 +25,6 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         raise InputError("is truncated or damaged: its PNM header lacks a width, height or maximum")
     kind, width, height, white = (int(group) for group in header.groups())
     check_size((height, width), max_pixels)
-    if not 0 < white < 2**16:
-        raise InputError(f"has the maximum value {white}, where PNM allows 1 to 65535")
     count, dtype = height * width * (3 if kind in (3, 6) else 1), np.dtype(">u2" if white > 255 else "u1")
     stored = file.seek(0, 2) - header.end()
     file.seek(header.end())
@@ -34,15 +32,29 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         samples = np.fromfile(file, dtype, min(count, stored // dtype.itemsize))
         more = file.read(1) == b"P"
     else:
-        text = re.sub(_COMMENT, b" ", file.read(min(stored, _HEADER_BYTES + _TEXT_BYTES * count)) + b"\n")
-        text, mark, _ = text.partition(b"P")
-        if text.translate(None, b"0123456789 \t\r\n\f\v\x1a"):
-            raise InputError("has something other than a whole number among its pixels")
-        samples, more = np.fromstring(text.strip(b"\x1a \r\n"), np.int64, sep=" ")[:count], bool(mark)
-        if samples.max(initial=0) > white:
-            raise InputError(f"has the value {samples.max()}, over its own maximum of {white}")
+        samples, more = _from_text(file.read(), count, white)
     if samples.size < count:
         raise InputError("is truncated: the pixels end early")
     picture = arranged(samples.astype(dtype, copy=False).reshape(height, width, -1), "YXS", "pnm")
-    picture = replace(picture, saturation=white, unread=("comment",) * (b"#" in header[0]))
+    picture = replace(picture, unread=("comment",) * (b"#" in header[0]))
+    if 0 < white < 2**16:
+        picture = replace(picture, saturation=white)
+    else:
+        picture = picture.warning(
+            f"its maximum value is {white}, where PNM allows 1 to 65535; check the result"
+        )
     return picture.noting("only the first of the file's images was read") if more else picture
+
+
+def _from_text(text: bytes, count: int, white: int) -> tuple[np.ndarray, bool]:
+    """Up to `count` values, and whether another image follows. Any other text after them is passed over."""
+    text = re.sub(_COMMENT, b" ", text.partition(b"\x1a")[0] + b"\n")  # DOS tools append that mark
+    rest = _VALUES.sub(b"", text, count=1)
+    values, more = text[: len(text) - len(rest)], rest.startswith(b"P")
+    samples = np.fromstring(values.strip(), np.int64, sep=" ")
+    whole = samples.size - (not values[-1:].isspace())  # the last may be the start of something else
+    if rest and not more and whole < count:
+        raise InputError("has something other than a whole number among its pixels")
+    if (peak := samples[:count].max(initial=0)) > min(white, 2**16 - 1):
+        raise InputError(f"has the value {peak}, over its own maximum of {min(white, 2**16 - 1)}")
+    return samples[:count], more

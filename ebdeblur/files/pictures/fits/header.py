@@ -10,18 +10,31 @@ from ebdeblur.files.pictures.picture import Packing, PixelSize, shifted_mosaic
 _ARCSECONDS_PER_DEGREE = 3600
 
 
+def repaired(card: Any) -> bool:
+    """Mend a card that breaks the standard now, so that it cannot stop the writing of the result."""
+    try:
+        card.verify("silentfix+ignore")
+        return card.image.isascii() and card.image.isprintable()
+    except Exception:
+        return False
+
+
+def _value(header: Any, keyword: str) -> Any:
+    return header[keyword] if keyword in header and repaired(header.cards[keyword]) else ""
+
+
 def number(header: Any, *keywords: str) -> float | None:
     """The first of `keywords` that holds a number."""
     for keyword in keywords:
         try:
-            return float(header[keyword])
-        except (KeyError, TypeError, ValueError):  # absent, blank or text
+            return float(_value(header, keyword))
+        except (TypeError, ValueError):  # absent, blank or text
             continue
     return None
 
 
 def word(header: Any, keyword: str) -> str:
-    return str(header.get(keyword, "")).strip().upper()
+    return str(_value(header, keyword)).strip().upper()
 
 
 def physical(stored: np.ndarray, header: Any) -> tuple[np.ndarray, Packing | None]:

@@ -60,10 +60,14 @@ def companions(image: Any, units: Sequence[Any]) -> list[Any]:
     name, found = word(image.header, "EXTNAME"), dict[str, Any]()
     for unit in units:
         role, detector = role_of(unit.header), _split(word(unit.header, "EXTNAME"))[0]
-        fits = unit.shape in (image.shape, image.shape[-2:]) and unit.ver == image.ver
+        fits = unit.shape in (image.shape, image.shape[-2:]) and _version(unit) == _version(image)
         if role and unit is not image and fits and detector in ("", name, _split(name)[0]):
             found.setdefault(role, unit)
     return list(found.values())
+
+
+def _version(unit: Any) -> float:
+    return number(unit.header, "EXTVER") or 1
 
 
 def files_beside(path: Path) -> dict[str, Path]:

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.access import opened, require, silenced
+from ebdeblur.files.access import blamed, opened, require, silenced
 from ebdeblur.files.pictures.fits import header as keywords
 from ebdeblur.files.pictures.fits import quality
 from ebdeblur.files.pictures.fits.checksums import failed_sum
@@ -66,11 +66,12 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         check_size(image.shape, max_pixels)
         place, companions = image.fileinfo(), quality.companions(image, images)
         places = [(unit.name or "image", unit.fileinfo()) for unit in (image, *companions)]
-        header = require_astropy().Header([card for card in image.header.cards if repaired(card)], copy=True)
+        header = require_astropy().Header(
+            [card for card in image.header.cards if keywords.repaired(card)], copy=True
+        )
         broken = len(image.header) - len(header)
         pixels, packing = keywords.physical(_stored(image), header)
-        planes = [_plane(unit, unit.name, str(quality.role_of(unit.header))) for unit in companions]
-        planes += _planes_beside(file, image, {plane.role for plane in planes})
+        planes, warnings = _planes(file, image, companions)
         weight, notes = quality.weight_of(pixels, planes, units[0].header)
         sums = [(name, part) for name, where in places if (part := failed_sum(stream, where))]
         stream.seek(place["hdrLoc"])
@@ -85,18 +86,19 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         notes.append(f"only {which} of the file's {len(images) - len(companions)} images was read")
     if any(part == "header" for _, part in sums):
         notes.append("a header was edited after its CHECKSUM was written; the data has its DATASUM")
+    warnings += (
+        f"the FITS checksum of the {name} unit fails: its {part} has changed since it was written; "
+        "fetch it again, unless it was cut out or edited on purpose"
+        for name, part in sums
+        if part != "header"
+    )
     return replace(
         arranged(pixels, stack_axes(pixels.shape), "fits"),
         weight=weight,
         saturation=keywords.saturation(header, packing),
         pixel_size=keywords.pixel_size(header),
         mosaic=keywords.mosaic(header, pixels.shape),
-        warnings=tuple(
-            f"the FITS checksum of the {name} unit fails: its {part} has changed since it was written; "
-            "fetch it again, unless it was cut out or edited on purpose"
-            for name, part in sums
-            if part != "header"
-        ),
+        warnings=tuple(warnings),
         packing=packing,
         native=source,
         own=("FITS header", *["other FITS units"] * bool(source.after or len(source.before) > 2880)),
@@ -124,19 +126,22 @@ def _plane(unit: Any, name: str, role: str) -> quality.Plane:
     return quality.Plane(name, role, keywords.physical(_stored(unit), unit.header)[0], unit.header)
 
 
-def _planes_beside(file: BinaryIO, image: Any, known: set[str]) -> Iterator[quality.Plane]:
+def _planes(file: BinaryIO, image: Any, companions: list[Any]) -> tuple[list[quality.Plane], list[str]]:
+    """Those in the file and beside it, and a warning for each that cannot be read: the image is still good."""
+    planes, faults = [], []
+    for unit in companions:
+        try:
+            with blamed(unit.name):
+                planes.append(_plane(unit, unit.name, str(quality.role_of(unit.header))))
+        except InputError as fault:
+            faults.append(fault)
     for role, path in quality.files_beside(Path(file.name)).items():
-        if role not in known:
-            with opened(path) as other, _units(other) as (units, _):
-                unit = next(_images(units), None)
-                if unit is not None and unit.shape == image.shape:
-                    yield _plane(unit, path.name, role)
-
-
-def repaired(card: Any) -> bool:
-    """Mend a card that breaks the standard now, so that it cannot stop the writing of the result."""
-    try:
-        card.verify("silentfix+ignore")
-        return card.image.isascii() and card.image.isprintable()
-    except Exception:
-        return False
+        if all(plane.role != role for plane in planes):
+            try:
+                with opened(path) as other, _units(other) as (units, _):
+                    unit = next(_images(units), None)
+                    if unit is not None and unit.shape == image.shape:
+                        planes.append(_plane(unit, path.name, role))
+            except InputError as fault:
+                faults.append(fault)
+    return planes, [f"a plane of flags or weights was not used ({fault})" for fault in faults]

@@ -13,7 +13,7 @@ import numpy as np
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import require, silenced
 from ebdeblur.files.pictures.fits import header as keywords
-from ebdeblur.files.pictures.fits.reader import FitsSource, repaired
+from ebdeblur.files.pictures.fits.reader import FitsSource
 from ebdeblur.files.pictures.layout import arranged
 from ebdeblur.files.pictures.picture import Picture, check_size
 
@@ -139,7 +139,7 @@ def _header(image: ElementTree.Element) -> tuple[Any, tuple[str, ...]]:
                 card = fits.Card(name, _value(fits, value), comment) if value else fits.Card(name, comment)
             except ValueError:
                 card = None
-            if card is None or not repaired(card):
+            if card is None or not keywords.repaired(card):
                 unread.append(f"keyword {name}")
             elif name.rstrip("0123456789") not in _LAYOUT_KEYWORDS:
                 header.append(card, end=True)

@@ -32,6 +32,14 @@ def count(file: BinaryIO) -> int:
         return math.prod(_positions(document.sizes).values())
 
 
+def is_legacy(file: BinaryIO) -> bool:
+    """Whether this JPEG 2000 is one of the first ND2 files, and the library is there to read it as such."""
+    try:
+        return file.name.lower().endswith(".nd2") and count(file) > 0
+    except Exception:  # it declines with errors of several types
+        return False
+
+
 @contextmanager
 def scan(file: BinaryIO, number: int) -> Iterator[Scan]:
     with _open(file) as document:

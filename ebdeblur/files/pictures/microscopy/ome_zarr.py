@@ -16,7 +16,7 @@ from ebdeblur.files.pictures import calibration
 from ebdeblur.files.pictures.microscopy.stack import chosen
 from ebdeblur.files.pictures.picture import MAX_PIXELS, Picture, check_size
 from ebdeblur.files.pictures.tiff import ome
-from ebdeblur.files.text import DOCUMENT_BYTES, read_text
+from ebdeblur.files.text import read_text
 
 _DIMS = {"T": "t", "C": "c", "S": "c", "Z": "z", "I": "z", "Q": "z", "Y": "y", "X": "x"}
 _CHUNK = {"z": 16, "y": 256, "x": 256}  # 2 MB at 16 bits
@@ -84,7 +84,7 @@ def _attributes(folder: Path) -> dict[str, Any]:
     for name in ("zarr.json", ".zattrs"):
         if (folder / name).is_file():
             with open(folder / name, "rb") as file:
-                found = json.loads(read_text(file, DOCUMENT_BYTES))
+                found = json.loads(read_text(file))
             found = found.get("attributes", {}) if name == "zarr.json" else found
             return dict(found.get("ome", found))
     return {}
@@ -198,7 +198,7 @@ def _with_optics(picture: Picture, folder: Path) -> Picture:
     if not (folder.name.isdecimal() and path.is_file()):
         return picture
     with open(path, "rb") as file:
-        xml = ome.one_image(read_text(file, DOCUMENT_BYTES), int(folder.name))
+        xml = ome.one_image(read_text(file), int(folder.name))
     facts = ome.calibrated(xml) if xml else {}
     picture = replace(picture, unread=(*picture.unread, "OME-XML"))
     return replace(picture, optics=facts.get("optics", ()), magnification=facts.get("magnification"))

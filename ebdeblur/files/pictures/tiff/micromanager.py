@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.pictures.picture import MOST_PLANES
 
 _INDEX_MARK = (54773648).to_bytes(4, "little")
 _POSITION = 3  # the column of the index map
@@ -30,16 +29,13 @@ def positions(tiff: Any) -> list[int]:
     return [0] if index is None else np.unique(index[:, _POSITION]).tolist()
 
 
-def check_plan(tiff: Any) -> None:
-    """tifffile lists every plane that was planned before it looks for any."""
+def planned_planes(tiff: Any) -> int:
     settings = tiff.micromanager_metadata or {}
     summary, index = settings.get("Summary", {}), settings.get("IndexMap", np.zeros((0, 5), int))
     planned = [int(summary.get(key, 1)) for key in ("Channels", "Slices", "Frames", "Positions")]
-    planes = math.prod(
+    return math.prod(
         max(n, int(column.max(initial=0)) + 1) for n, column in zip(planned, index.T, strict=False)
     )
-    if planes > MOST_PLANES:
-        raise InputError(f"plans {planes:,} planes, over the limit of {MOST_PLANES:,}")
 
 
 def acquisition(path: Path) -> list[Path]:

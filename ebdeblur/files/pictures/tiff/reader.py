@@ -16,7 +16,7 @@ from ebdeblur.files.access import captured_log, silenced
 from ebdeblur.files.pictures.calibration import micrometres, seconds, spacing
 from ebdeblur.files.pictures.exif import upright
 from ebdeblur.files.pictures.layout import without_palette
-from ebdeblur.files.pictures.picture import MOST_PLANES, Picture, Resolution, check_size
+from ebdeblur.files.pictures.picture import MOST_PLANES, Picture, Resolution, check_size, raised
 from ebdeblur.files.pictures.pillow import from_pillow, pillow_image
 from ebdeblur.files.pictures.tiff import micromanager, ome
 from ebdeblur.files.pictures.tiff import samples as meaning
@@ -46,12 +46,19 @@ def _header(file: BinaryIO, **options: Any) -> Iterator[tuple[Any, list[str]]]:
         yield tiff, complaints
 
 
-def _open(file: BinaryIO) -> Any:
+def _check_planes(tiff: Any, max_pixels: int) -> None:
+    """tifffile lists every plane that a header plans before it looks for any."""
+    if tiff.is_mmstack:
+        planes = micromanager.planned_planes(tiff)
+    else:
+        planes = ome.most_planes(tiff.ome_metadata) if tiff.is_ome else 0
+    if planes > (most := raised(MOST_PLANES, max_pixels)):
+        raise InputError(f"claims {planes:,} planes, over the limit of {most:,}; --max-pixels raises it")
+
+
+def _open(file: BinaryIO, max_pixels: int) -> Any:
     with _header(file) as (tiff, _):
-        if tiff.is_mmstack:
-            micromanager.check_plan(tiff)
-        elif tiff.is_ome and (planes := ome.most_planes(tiff.ome_metadata)) > MOST_PLANES:
-            raise InputError(f"claims {planes:,} planes, over the limit of {MOST_PLANES:,}")
+        _check_planes(tiff, max_pixels)
         # Planes saved one call at a time, which every other reader shows as one stack.
         appended = tiff.is_shaped and len(tiff.series) > 1
         appended = (
@@ -109,8 +116,8 @@ def read(
 ) -> Picture:
     """`decode` stands in for `_decode`, and for its limit."""
     decode = decode or partial(_decode, max_pixels)
-    with _open(file) as (tiff, complaints):
-        images = [series for series in tiff.series if not series.keyframe.is_mask]
+    with _open(file, max_pixels) as (tiff, complaints):
+        images = [series for series in tiff.series if not series.keyframe.is_mask] or tiff.series
         if not images:
             raise InputError("is truncated: the TIFF has no image")
         series = next((series for series in images if series.keyframe.parent is tiff), images[0])
@@ -119,7 +126,8 @@ def read(
             raise InputError(
                 "starts with a preview, as a raw file of no known camera; develop it to a 16-bit TIFF first"
             )
-        _check_tiles(page)
+        if page.is_tiled:  # a tile is decoded whole, however little of it the picture fills
+            check_size(page.tile, max(_LARGEST_PADDED_TILE, 4 * page.size, max_pixels))
         own_page = page if page.parent is tiff else tiff.pages.first
         tags = read_tags(file, own_page.offset)
         if page.photometric not in (*meaning.GREY, meaning.RGB) and not (
@@ -156,12 +164,6 @@ def read(
     return turned
 
 
-def _check_tiles(page: Any) -> None:
-    tile = math.prod((page.tilewidth, page.tilelength, page.tiledepth))
-    if tile > max(_LARGEST_PADDED_TILE, 4 * page.size):
-        raise InputError(f"is damaged: it claims tiles of {tile:,} pixels, far more than it has")
-
-
 def _read_converted(file: BinaryIO, series: Any, tags: Tags, max_pixels: int) -> Picture:
     """CMYK and the like, through Pillow, which also turns the picture upright."""
     file.seek(0)
@@ -187,8 +189,9 @@ def _source(tiff: Any, series: Any, tags: Tags) -> TiffSource:
         series.kind not in ("generic", "uniform") or tiff.is_imagej or tiff.is_ome or page.is_shaped
     )
     shaped = (tiff.shaped_metadata or [{}])[0] if series.kind == "shaped" else {}
-    masks = (other for other in tiff.series if other.keyframe.is_mask and other.keyframe.shape == other.shape)
-    mask = next((other for other in masks if other.shape == (page.imagelength, page.imagewidth)), None)
+    masks = (other for other in tiff.series if other.keyframe.is_mask and other is not series)
+    frame = (page.imagelength, page.imagewidth)
+    mask = next((other for other in masks if other.shape == other.keyframe.shape == frame), None)
     return TiffSource(
         resolution if usable and min(min(value) for value in resolution) > 0 else None,
         unit if unit in range(1, 6) else INCH,

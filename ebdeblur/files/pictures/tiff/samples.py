@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ebdeblur.errors import InputError
 from ebdeblur.files.pictures.depth import holes
 from ebdeblur.files.pictures.layout import arranged, straightened
 from ebdeblur.files.pictures.picture import Picture, full_scale
@@ -45,7 +44,7 @@ def decoded(samples: np.ndarray, axes: str, page: Any, source: TiffSource) -> Pi
         picture = _bands(samples, axes, page, source)
     else:
         picture = replace(arranged(samples, axes, "tiff"), native=source)
-    picture = replace(picture, saturation=saturation, mosaic=_mosaic(page)).noting(*notes)
+    picture = _with_mosaic(replace(picture, saturation=saturation).noting(*notes), page)
     return straightened(picture) if _PREMULTIPLIED in page.extrasamples else picture
 
 
@@ -104,28 +103,30 @@ def _bands(samples: np.ndarray, axes: str, page: Any, source: TiffSource) -> Pic
     )
 
 
-def _mosaic(page: Any) -> str | None:
+def _with_mosaic(picture: Picture, page: Any) -> Picture:
     codes = page.tags.valueof(CFA_PATTERN)
     if codes is None or page.samplesperpixel > 1:
-        return None
-    pattern = "".join("RGB"[code] if code < 3 else "?" for code in codes)
-    if tuple(page.tags.valueof(CFA_SIZE, (2, 2))) != (2, 2) or sorted(pattern) != sorted("RGGB"):
-        raise InputError("is a colour mosaic of another kind than Bayer's; demosaic it first")
-    return pattern
+        return picture
+    codes = list(codes) if isinstance(codes, bytes | tuple) else []
+    if page.tags.valueof(CFA_SIZE, (2, 2)) in ((2, 2), b"\2\2") and sorted(codes) == [0, 1, 1, 2]:
+        return replace(picture, mosaic="".join("RGB"[code] for code in codes))
+    return picture.warning(
+        "it is a colour mosaic of another kind than Bayer's, and deblurring mixes its colours; demosaic it first"
+    )
 
 
 def _no_data(page: Any) -> float | None:
     text = str(page.tags.valueof(NO_DATA, "")).strip().replace(",", ".")
-    if not text:
-        return None
     try:
         return int(text) if text.lstrip("-").isdigit() and len(text) < 22 else float(text)
     except ValueError:
-        raise InputError(f"its GDAL no-data value, {text[:40]!r}, is not a number") from None
+        return None
 
 
 def without_holes(picture: Picture, page: Any) -> Picture:
     """GDAL's no-data value, which holds for each band by itself, and its mask."""
+    if _no_data(page) is None and (text := str(page.tags.valueof(NO_DATA, "")).strip()):
+        picture = picture.warning(f"its GDAL no-data value, {text[:40]!r}, is not a number and was not used")
     value = None if shows_palette(page, picture.native) else _no_data(page)
     picture = replace(picture, no_data=value)
     if value is not None and (absent := holes(picture)).any():
