@@ -1,7 +1,7 @@
 """Everything that touches a file: pictures with their metadata, tables, model files, reports and traces."""
 
 from ebdeblur.files.access import atomic, keep_permissions
-from ebdeblur.files.arrays import files_behind, read_array, read_cube, read_library, read_psf
+from ebdeblur.files.arrays import files_behind, read_array, read_cube, read_library
 from ebdeblur.files.model_file import read_model_file
 from ebdeblur.files.pictures.formats import DTYPES
 from ebdeblur.files.pictures.metadata import derived
@@ -15,6 +15,7 @@ from ebdeblur.files.pictures.readers import (
     series_count,
 )
 from ebdeblur.files.pictures.writing import as_rendered, check_writable_as, write_picture
+from ebdeblur.files.psf_stack import read_psf
 from ebdeblur.files.reports import read_report, report_line, write_report
 from ebdeblur.files.tables.table import Table
 from ebdeblur.files.tables.traces import read_trace, write_trace

@@ -28,9 +28,8 @@ def shown(path: AnyPath) -> str:
 
 
 def cause_of(error: Exception) -> str:
-    return " ".join((getattr(error, "strerror", None) or str(error) or type(error).__name__).split())[
-        :_LONGEST_CAUSE
-    ]
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return " ".join(text.split())[:_LONGEST_CAUSE]
 
 
 @contextmanager
@@ -38,9 +37,8 @@ def blamed(path: AnyPath) -> Iterator[None]:
     """Whatever goes wrong in the block becomes an InputError that names the file."""
     name = shown(path)
     try:
-        with np.errstate(
-            all="ignore"
-        ):  # a damaged header's scale overflows; the result is checked, not each step
+        # A damaged header's scale overflows; the result is checked, not each step.
+        with np.errstate(all="ignore"):
             yield
     except EbdeblurError as error:
         raise type(error)(f"{name}: {error}") from None
@@ -71,12 +69,15 @@ def opened(path: AnyPath) -> Iterator[BinaryIO]:
             yield file
 
 
-def require(module: str, format: str, extra: str) -> Any:
-    """Import the library that a format needs."""
+def require(module: str, purpose: str, extra: str) -> Any:
+    """Import a library that only an extra installs. `purpose` is what needs it, such as a format."""
     try:
+        importlib.import_module(
+            module.rpartition(".")[0] or module
+        )  # a loaded submodule would hide its absence
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(f"{format} needs the `{extra}` extra: pip install 'ebdeblur[{extra}]'") from None
+        raise InputError(f"{purpose} needs the `{extra}` extra: pip install 'ebdeblur[{extra}]'") from None
 
 
 class _OwnThread:
@@ -127,10 +128,10 @@ def captured_log(*logger_names: str) -> Iterator[list[str]]:
 
 
 @contextmanager
-def hushed() -> Iterator[None]:
-    """The libraries for TIFF and for microscopes remark on much that does no harm."""
-    with silenced(), captured_log("liffile", "tifffile", "tifffile.tifffile"):
-        yield
+def hushed() -> Iterator[list[str]]:
+    """The libraries for TIFF and for microscopes remark on much that does no harm. Their log is yielded."""
+    with silenced(), captured_log("liffile", "tifffile", "tifffile.tifffile") as messages:
+        yield messages
 
 
 def keep_permissions(old: Path, new: Path) -> None:

@@ -36,10 +36,8 @@ def _laid_out(value: Any, indent: str = "") -> str:
     """One entry to a line, except that a list of numbers, such as a kernel's row, stays on one."""
     inner = indent + "  "
     if isinstance(value, dict) and value:
-        brackets, entries = (
-            "{}",
-            [f"{_laid_out(key)}: {_laid_out(item, inner)}" for key, item in value.items()],
-        )
+        brackets = "{}"
+        entries = [f"{_laid_out(key)}: {_laid_out(item, inner)}" for key, item in value.items()]
     elif isinstance(value, list) and any(isinstance(item, dict | list | str) for item in value):
         brackets, entries = "[]", [_laid_out(item, inner) for item in value]
     else:

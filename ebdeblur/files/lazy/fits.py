@@ -2,16 +2,16 @@
 
 import io
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ebdeblur.errors import InputError
 from ebdeblur.files import read_picture
 from ebdeblur.files.lazy.arrays import PlaneArray, RawArray
 from ebdeblur.files.lazy.probe import PROBE, Prober, ReadWholeError, require_length, require_plain
+from ebdeblur.files.pictures.fits.header import physical
+from ebdeblur.files.pictures.fits.reader import images_in, open_units, require_astropy
 from ebdeblur.files.pictures.picture import Picture
 
 _FITS_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
@@ -19,18 +19,10 @@ _FITS_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 
 def fits_image(file: BinaryIO) -> tuple[Any, dict[str, int], int]:
     """The header and the place of a FITS file's first image, and how many it has."""
-    try:
-        from astropy.io import fits
-    except ImportError:
-        raise InputError(
-            "FITS needs Astropy: install ebdeblur's `fits` extra, or pip install astropy"
-        ) from None
-    with warnings.catch_warnings(), open(file.name, "rb") as own:
-        warnings.simplefilter("ignore")  # few real headers meet the standard
-        with fits.open(own, memmap=False, do_not_scale_image_data=True) as units:
-            images = [unit for unit in units if unit.is_image and len(getattr(unit, "shape", ())) >= 2]
-            plain = bool(images) and not isinstance(images[0], fits.CompImageHDU)
-            return (images[0].header.copy(), images[0].fileinfo(), len(images)) if plain else (None, {}, 0)
+    with open(file.name, "rb") as own, open_units(own) as (units, _):
+        images = list(images_in(units))
+        plain = bool(images) and not isinstance(images[0], require_astropy().CompImageHDU)
+        return (images[0].header.copy(), images[0].fileinfo(), len(images)) if plain else (None, {}, 0)
 
 
 def fits_type(header: Any) -> np.dtype:
@@ -66,18 +58,9 @@ def read(file: BinaryIO, prober: Prober) -> tuple[Picture, PlaneArray]:
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "probe.fits").write_bytes(small.getvalue())
         picture = read_picture(Path(folder) / "probe.fits")
-    scale, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
-    dtype = picture.pixels.dtype
 
     def decode(codes: np.ndarray) -> np.ndarray:
-        if dtype.kind != "f":  # at most a change of signedness, for which wrapping round is exact
-            return codes.astype(dtype) + np.array(int(zero)).astype(dtype)
-        values = (codes * float(scale) + float(zero) if (scale, zero) != (1, 0) else codes).astype(dtype)
-        return (
-            values
-            if blank is None or stored.kind == "f"
-            else np.where(codes == blank, np.nan, values).astype(dtype)
-        )
+        return physical(codes, header)[0]
 
     require_plain(picture, decode(probe))
     if picture.weight is not None:

@@ -57,11 +57,7 @@ def read_lazily(
 
 
 def _npy(file: BinaryIO, prober: Prober) -> tuple[Picture, PlaneArray]:
-    formats = np.lib.format
-    header = (
-        formats.read_array_header_1_0 if formats.read_magic(file) == (1, 0) else formats.read_array_header_2_0
-    )
-    shape, by_columns, dtype = header(file)
+    shape, by_columns, dtype = npy.read_header(file)
     colour = shape[-1:] == (3,)
     probe = prober(shape, dtype, colour)
     if by_columns:

@@ -1,4 +1,4 @@
-"""Write a stack that is not in memory. The ordinary writer makes the file's frame, and the planes are poured in."""
+"""Write a stack that is not in memory. The ordinary writer makes the file's frame, and the planes then fill it."""
 
 import math
 from dataclasses import replace
@@ -13,7 +13,7 @@ from ebdeblur.files.lazy.fits import fits_image, fits_type, resized
 from ebdeblur.files.lazy.probe import PROBE
 from ebdeblur.files.pictures.depth import Cast
 from ebdeblur.files.pictures.formats import FITS, NPY, TIFF
-from ebdeblur.files.pictures.picture import Blank, Note, Packing, Picture
+from ebdeblur.files.pictures.picture import Blank, Packing, Picture, warnings_among
 
 
 def write_stack(
@@ -44,13 +44,11 @@ def write_stack(
             offset, packing, tail = start(frame, temporary, shape)
             with open(temporary, "r+b") as file:
                 file.seek(offset)
-                remarks = _pour(file, pixels, packing, like)
+                remarks = _write_planes(file, pixels, packing, like)
                 file.write(tail)
     finally:
         frame.unlink(missing_ok=True)
-    if notes is not None:
-        notes += [str(remark) for remark in remarks if isinstance(remark, Note)]
-    return warnings + [remark for remark in remarks if not isinstance(remark, Note)]
+    return warnings + warnings_among(remarks, notes)
 
 
 def is_pourable(like: Picture) -> bool:
@@ -82,17 +80,13 @@ def _fits(frame: Path, path: Path, shape: tuple[int, ...]) -> tuple[int, Packing
         header, place, _ = fits_image(file)
         path.write_bytes(resized(file, place, shape[-2:]))
         file.seek(place["datLoc"] + place["datSpan"])
-        packing = Packing(
-            fits_type(header), header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
-        )
-        return (
-            place["datLoc"],
-            packing,
-            bytes(-math.prod(shape) * packing.dtype.itemsize % 2880) + file.read(),
-        )
+        scaling = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
+        packing = Packing(fits_type(header), *scaling)
+        padding = bytes(-math.prod(shape) * packing.dtype.itemsize % 2880)
+        return place["datLoc"], packing, padding + file.read()
 
 
-def _pour(file: BinaryIO, pixels: Any, packing: Packing, source: Picture) -> list[str]:
+def _write_planes(file: BinaryIO, pixels: Any, packing: Packing, source: Picture) -> list[str]:
     convert = Cast(packing._replace(dtype=packing.dtype.newbyteorder("=")), source, in_blocks=True)
     for at in np.ndindex(*pixels.shape[: source.axes.index("Y")]):
         file.write(convert(np.asarray(pixels[at])).astype(packing.dtype, copy=False).tobytes())

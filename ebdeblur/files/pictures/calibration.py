@@ -100,20 +100,14 @@ def pinhole_diameter(channel: Optics, magnification: float | None) -> float | No
 
 
 def optics(
-    modality: str | None = None,
-    na: Any = None,
-    immersion_index: Any = None,
-    sample_index: Any = None,
-    wavelength: Any = None,
-    excitation: Any = None,
-    pinhole: Any = None,
+    modality: str | None, na: Any, immersion_index: Any, wavelength: Any, excitation: Any, pinhole: Any
 ) -> Optics:
-    """What no microscope can have is left out."""
+    """What no microscope can have is left out. No format states the sample's index."""
     return Optics(
         modality,
         _within(na, (0.0, _LARGEST_NA)),
         _within(immersion_index, _INDEX_RANGE),
-        _within(sample_index, _INDEX_RANGE),
+        None,
         _within(wavelength, _LIGHT),
         _within(excitation, _LIGHT),
         _within(pinhole, _PINHOLES),

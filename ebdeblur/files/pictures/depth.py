@@ -130,10 +130,8 @@ def _light(pixels: np.ndarray) -> float:
     background, net, above = float(np.median(known)) if known.size else 0.0, 0.0, 0.0
     for rows in strips(pixels):
         excess = np.nan_to_num(pixels[rows] - background, posinf=0, neginf=0)
-        net, above = (
-            net + float(excess.sum(dtype=float)),
-            above + float(np.maximum(excess, 0).sum(dtype=float)),
-        )
+        net += float(excess.sum(dtype=float))
+        above += float(np.maximum(excess, 0).sum(dtype=float))
     return max(net, above / 2)
 
 

@@ -13,9 +13,13 @@ from ebdeblur.files.pictures.picture import Picture, check_size
 _MOST_CHANNELS = 4  # a longer last axis is the picture's width
 
 
-def read_array(file: BinaryIO, max_pixels: int) -> np.ndarray:
+def read_header(file: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape, whether it is stored by columns, and the type."""
     npy = np.lib.format
-    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    return (npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0)(file)
+
+
+def read_array(file: BinaryIO, max_pixels: int) -> np.ndarray:
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         raise InputError("holds pickled Python objects, which are never loaded; save a numeric array")
@@ -26,7 +30,7 @@ def read_array(file: BinaryIO, max_pixels: int) -> np.ndarray:
     if file.seek(0, 2) - start < math.prod(shape) * dtype.itemsize:
         raise InputError("is truncated: the array ends early")
     file.seek(0)
-    return npy.read_array(file, allow_pickle=False)
+    return np.lib.format.read_array(file, allow_pickle=False)
 
 
 def from_array(array: np.ndarray, format: str) -> Picture:

@@ -19,6 +19,13 @@ class Note(str):
     """A remark that asks nothing of the user, in a list whose other entries are warnings."""
 
 
+def warnings_among(remarks: Sequence[str], notes: list[str] | None) -> list[str]:
+    """The others are added to `notes`."""
+    if notes is not None:
+        notes += [str(remark) for remark in remarks if isinstance(remark, Note)]
+    return [remark for remark in remarks if not isinstance(remark, Note)]
+
+
 class Blank(np.ndarray):
     """Stands for pixels that come later: the TIFF writer only makes room for them."""
 
@@ -126,8 +133,20 @@ class Picture:
         """True where a pixel's colour does not show; None if there is no such pixel."""
         return None if self.alpha is None or self.alpha.all() else self.alpha == 0
 
+    @property
+    def micrometres(self) -> dict[str, float]:
+        """The steps along those of Z, Y and X that are known as lengths."""
+        size = self.pixel_size
+        steps = {"Y": size.y, "X": size.x} if size and size.unit == "µm" else {}
+        return {"Z": self.voxel[0], **steps} if self.voxel else steps
+
     def noting(self, *notes: str) -> "Picture":
         return replace(self, notes=(*self.notes, *notes))
+
+    def one_of(self, count: int, index: int = 0, what: str = "images") -> "Picture":
+        """With a note, if its file has others."""
+        which = f"number {index + 1}" if index else "the first"
+        return self.noting(f"only {which} of the file's {count} {what} was read") if count > 1 else self
 
     def warning(self, *warnings: str) -> "Picture":
         return replace(self, warnings=(*self.warnings, *warnings))

@@ -30,10 +30,8 @@ def pillow_image(file: BinaryIO, max_pixels: int) -> Iterator[Any]:
     from PIL import Image, ImageFile, UnidentifiedImageError
 
     with _LIMIT_IN_USE, silenced():  # it warns of odd tags, which do not touch the pixels
-        limit, Image.MAX_IMAGE_PIXELS = (
-            Image.MAX_IMAGE_PIXELS,
-            (max_pixels + 1) // 2,
-        )  # it refuses at twice that
+        limit = Image.MAX_IMAGE_PIXELS
+        Image.MAX_IMAGE_PIXELS = (max_pixels + 1) // 2  # it refuses at twice that
         try:
             try:
                 image = Image.open(file)

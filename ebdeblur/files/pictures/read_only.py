@@ -19,13 +19,8 @@ from ebdeblur.files.text import looks_like_text
 _ANIMATED = ("GIF", "WEBP", "AVIF")  # in other formats the further frames are previews or layers
 _ICON = b"\0\0\1\0"  # Pillow decodes it on opening
 UNREADABLE = {
-    **{
-        ".ims": "Imaris",
-        ".oib": "Olympus OIB",
-        ".oir": "Olympus OIR",
-        ".vsi": "Olympus VSI",
-        ".zvi": "Zeiss ZVI",
-    },
+    **{".ims": "Imaris", ".oib": "Olympus OIB", ".oir": "Olympus OIR", ".vsi": "Olympus VSI"},
+    ".zvi": "Zeiss ZVI",
     **{".dv": "DeltaVision", ".mrc": "MRC", ".ics": "ICS", ".nii": "NIfTI", ".h5": "HDF5", ".ser": "SER"},
     **{".exr": "OpenEXR", ".xcf": "GIMP", ".psb": "Photoshop", ".pdf": "PDF", ".dcm": "DICOM"},
 }
@@ -69,10 +64,7 @@ def _read_npz(file: BinaryIO, max_pixels: int) -> Picture:
             raise InputError("is a ZIP archive, not a picture; unpack it")
         member: Any = archive.open(names[0])
         with member:
-            picture = from_array(read_array(member, max_pixels), "npz")
-    return (
-        picture.noting(f"only the first of the file's {len(names)} arrays was read") if names[1:] else picture
-    )
+            return from_array(read_array(member, max_pixels), "npz").one_of(len(names), what="arrays")
 
 
 def _read_with_imageio(file: BinaryIO, max_pixels: int) -> Picture:

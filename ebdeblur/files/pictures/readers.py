@@ -93,9 +93,7 @@ def read_picture(path: AnyPath, max_pixels: int = MAX_PIXELS, series: int | None
 
 def among_series(picture: Picture, path: AnyPath, series: int | None) -> Picture:
     """With a note if the file has other images, and none was named."""
-    if series is None and (count := series_count(path)) > 1:
-        return picture.noting(f"only the first of the file's {count} images was read")
-    return picture
+    return picture.one_of(series_count(path)) if series is None else picture
 
 
 def series_count(path: AnyPath) -> int:

@@ -25,7 +25,7 @@ from ebdeblur.files.pictures.formats import (
 )
 from ebdeblur.files.pictures.layout import stack_axes
 from ebdeblur.files.pictures.microscopy import ome_zarr
-from ebdeblur.files.pictures.picture import Note, Picture, Rendering, full_scale, strips
+from ebdeblur.files.pictures.picture import Note, Picture, Rendering, full_scale, strips, warnings_among
 from ebdeblur.files.pictures.tiff.writer import as_ome
 
 _LONGEST_JPEG_SIDE = 65500
@@ -115,9 +115,7 @@ def write_picture(
             if target.kind != "f" and target != like.pixels.dtype and not rendering:
                 losses += _unscaled_warnings(picture.pixels, format)
             losses += _written(format, temporary, picture, history)
-    if notes is not None:
-        notes += [str(remark) for remark in losses + remarks if isinstance(remark, Note)]
-    return [remark for remark in losses + remarks if not isinstance(remark, Note)]
+    return warnings_among(losses + remarks, notes)
 
 
 def _may_end_in_alpha(picture: Picture) -> bool:

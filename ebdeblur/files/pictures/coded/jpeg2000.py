@@ -9,9 +9,10 @@ import numpy as np
 
 from ebdeblur.files.pictures.coded.boxes import boxes
 from ebdeblur.files.pictures.coded.loss import too_small_to_be_lossless
+from ebdeblur.files.pictures.coded.shades import with_depth
 from ebdeblur.files.pictures.exif import upright
 from ebdeblur.files.pictures.layout import arranged, straightened
-from ebdeblur.files.pictures.picture import Picture, check_size, full_scale
+from ebdeblur.files.pictures.picture import Picture, check_size
 from ebdeblur.files.pictures.pillow import from_pillow
 
 SIGNATURES = (b"\xff\x4f\xff\x51", b"\0\0\0\x0cjP  \r\n\x87\n")
@@ -94,17 +95,12 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
     header = _header(data)
     check_size(header.shape if header.shape[2] > 4 else header.shape[:2], max_pixels)
     samples = imagecodecs.jpeg2k_decode(data, numthreads=1)
-    white = 2**header.bits - 1
     if _is_cmyk(header):
         picture = _from_inks(samples, header, max_pixels)
     else:
         picture = arranged(samples, ("YXS" if _is_shown(header) else "YXC")[: samples.ndim], "jpeg2000")
         picture = replace(picture, icc_profile=None if _claims_cmyk(header) else header.profile)
-    if samples.dtype.kind == "u" and samples.max() <= white < full_scale(samples.dtype):
-        picture = replace(picture, saturation=white)
-        if picture.alpha is not None:
-            opacity = np.rint(picture.alpha * (full_scale(samples.dtype) / white))
-            picture = replace(picture, alpha=opacity.astype(samples.dtype))
+    picture = replace(with_depth(picture, header.bits), rendering=None)  # these may be measurements
     if header.alpha == _PREMULTIPLIED:
         picture = straightened(picture)
     lossy = too_small_to_be_lossless(samples, len(data))

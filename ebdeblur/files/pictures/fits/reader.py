@@ -30,11 +30,11 @@ class FitsSource:
 
 
 def require_astropy() -> Any:
-    return require("astropy.io", "FITS", "fits") and require("astropy.io.fits", "FITS", "fits")
+    return require("astropy.io.fits", "FITS", "fits")
 
 
 @contextmanager
-def _units(file: BinaryIO) -> Iterator[tuple[Any, BinaryIO]]:
+def open_units(file: BinaryIO) -> Iterator[tuple[Any, BinaryIO]]:
     zipped = file.read(2) == GZIP_SIGNATURE
     file.seek(0)
     stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
@@ -44,7 +44,7 @@ def _units(file: BinaryIO) -> Iterator[tuple[Any, BinaryIO]]:
         yield units, stream
 
 
-def _images(units: Any) -> Iterator[Any]:
+def images_in(units: Any) -> Iterator[Any]:
     return (unit for unit in units if unit.is_image and len(getattr(unit, "shape", ())) >= 2)
 
 
@@ -56,12 +56,12 @@ def _stored(unit: Any) -> np.ndarray:
 
 
 def read(file: BinaryIO, max_pixels: int) -> Picture:
-    with _units(file) as (units, stream):
-        first = next(_images(units), None)
+    with open_units(file) as (units, stream):
+        first = next(images_in(units), None)
         if first is None:
             raise InputError("holds no image of two or more dimensions")
         check_size(first.shape, max_pixels)  # before walking on, which would unzip all of it
-        images = list(_images(units))
+        images = list(images_in(units))
         image = next((unit for unit in images if not quality.role_of(unit.header)), first)
         check_size(image.shape, max_pixels)
         place, companions = image.fileinfo(), quality.companions(image, images)
@@ -138,8 +138,8 @@ def _planes(file: BinaryIO, image: Any, companions: list[Any]) -> tuple[list[qua
     for role, path in quality.files_beside(Path(file.name)).items():
         if all(plane.role != role for plane in planes):
             try:
-                with opened(path) as other, _units(other) as (units, _):
-                    unit = next(_images(units), None)
+                with opened(path) as other, open_units(other) as (units, _):
+                    unit = next(images_in(units), None)
                     if unit is not None and unit.shape == image.shape:
                         planes.append(_plane(unit, path.name, role))
             except InputError as fault:

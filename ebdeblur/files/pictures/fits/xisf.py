@@ -57,11 +57,7 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         own=("FITS header",) * bool(len(header)),
         unread=unread,
     )
-    return (
-        picture.noting(f"only the first of the file's {len(images)} images was read")
-        if images[1:]
-        else picture
-    )
+    return picture.one_of(len(images))
 
 
 def _bytes_at(file: BinaryIO, start: int, length: int) -> bytes:
@@ -128,9 +124,7 @@ def _value(fits: Any, text: str) -> Any:
 
 
 def _header(image: ElementTree.Element) -> tuple[Any, tuple[str, ...]]:
-    require("astropy.io", "XISF", "fits")
-    from astropy.io import fits
-
+    fits = require("astropy.io.fits", "XISF", "fits")
     header, unread = fits.Header(), []
     with silenced():
         for element in image.iterfind("{*}FITSKeyword"):

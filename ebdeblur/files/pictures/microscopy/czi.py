@@ -40,15 +40,8 @@ def _open(file: BinaryIO) -> Iterator[tuple[Any, list[list[_Tile]]]]:
     def collect(_: int, info: Any) -> bool:
         box, plane = info.logicalRect, info.coordinate.to_dict()
         if (box.w, box.h) == (info.physicalSize.w, info.physicalSize.h):
-            tile = _Tile(
-                plane,
-                box.x,
-                box.y,
-                box.x + box.w,
-                box.y + box.h,
-                info.pixelType.name,
-                info.compressionModeRaw,
-            )
+            edges = box.x, box.y, box.x + box.w, box.y + box.h
+            tile = _Tile(plane, *edges, info.pixelType.name, info.compressionModeRaw)
             images.setdefault(tuple(plane.get(axis, 0) for axis in "SVRIHB"), []).append(tile)
         return True
 
@@ -131,7 +124,6 @@ def _optics(channel: ElementTree.Element, lens: ElementTree.Element, image: Elem
         calibration.modality_of(channel.findtext("AcquisitionMode")) if fluorescent else None,
         lens.findtext("LensNA"),
         calibration.positive(index) or calibration.index_of(lens.findtext("Immersion")),
-        None,
         channel.findtext("EmissionWavelength"),
         channel.findtext("ExcitationWavelength"),
         channel.findtext("PinholeSizeAiry"),

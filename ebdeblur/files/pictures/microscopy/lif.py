@@ -157,7 +157,6 @@ def _optics(settings: ElementTree.Element, modality: str | None, emission: Any, 
         settings.get("NumericalAperture"),
         calibration.positive(settings.get("RefractionIndex"))
         or calibration.index_of(settings.get("Immersion")),
-        None,
         own and round(own, 3),
         excitation and round(float(excitation), 3),
         pinhole * reference / own if pinhole and reference and own else pinhole,

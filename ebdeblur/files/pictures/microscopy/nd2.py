@@ -90,7 +90,6 @@ def _optics(channel: Any) -> Optics:
         modality,
         na,
         stand.immersionRefractiveIndex,
-        None,
         light.emissionLambdaNm,
         light.excitationLambdaNm,
         pinhole if modality == "confocal" else None,

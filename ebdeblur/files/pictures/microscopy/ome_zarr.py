@@ -181,15 +181,13 @@ def _placement(stated: dict[str, Any], image: Any) -> tuple[dict[str, float], di
         *stated["datasets"][0].get("coordinateTransformations", ()),
         *stated.get("coordinateTransformations", ()),
     ]
-    if any(
-        step["type"] not in ("scale", "translation") for step in steps
-    ):  # a later version's, for the library
+    # Any other is a later version's, for the library.
+    if any(step["type"] not in ("scale", "translation") for step in steps):
         return dict(image.scale), dict(image.translation)
     for step in steps:
         scale, shift = scale * step.get("scale", 1), shift * step.get("scale", 1) + step.get("translation", 0)
-    return dict(zip(image.dims, scale.tolist(), strict=True)), dict(
-        zip(image.dims, shift.tolist(), strict=True)
-    )
+    scales, shifts = (dict(zip(image.dims, each.tolist(), strict=True)) for each in (scale, shift))
+    return scales, shifts
 
 
 def _with_optics(picture: Picture, folder: Path) -> Picture:
@@ -270,14 +268,8 @@ def _create(path: Path, picture: Picture, dims: list[str], shape: list[int], dty
 
 
 def _described(picture: Picture) -> ZarrSource:
-    size = picture.pixel_size if picture.pixel_size and picture.pixel_size.unit == "µm" else None
-    steps = {
-        "t": picture.time_step,
-        "z": picture.voxel and picture.voxel[0],
-        "y": size and size.y,
-        "x": size and size.x,
-    }
-    scale = {dim: float(step) for dim, step in steps.items() if step}
+    steps = {"T": picture.time_step, **picture.micrometres}
+    scale = {axis.lower(): float(step) for axis, step in steps.items() if step}
     return ZarrSource(scale, units={dim: "second" if dim == "t" else "micrometer" for dim in scale})
 
 

@@ -29,13 +29,13 @@ def _children(element: ElementTree.Element, *names: str) -> list[ElementTree.Ele
     return [child for child in element if child.tag.rpartition("}")[2] in names]
 
 
-def _first_pixels(root: ElementTree.Element) -> ElementTree.Element:
-    return _children(_children(root, "Image")[0], "Pixels")[0]
-
-
 def _child(element: ElementTree.Element, name: str) -> ElementTree.Element:
     """The first of that name, or an empty one."""
     return next(iter(_children(element, name)), ElementTree.Element(name))
+
+
+def _first_pixels(root: ElementTree.Element) -> ElementTree.Element:
+    return _child(_child(root, "Image"), "Pixels")
 
 
 def most_planes(xml: str) -> int:
@@ -148,7 +148,6 @@ def _optics(
         calibration.modality_of(channel.get("AcquisitionMode") or channel.get("IlluminationType")),
         na,
         calibration.positive(settings.get("RefractiveIndex")) or named,
-        None,
         emission,
         excitation,
         calibration.airy_units(_length(channel, "PinholeSize"), magnification, na, emission or excitation),
@@ -183,17 +182,8 @@ def described(sides: dict[str, int], picture: Picture, text: str | None = None) 
     if has_lens:
         _add(image, "InstrumentRef", ID="Instrument:0")
         _add(image, "ObjectiveSettings", ID="Objective:0", RefractiveIndex=lens.immersion_index)
-    size = picture.pixel_size if picture.pixel_size and picture.pixel_size.unit == "µm" else None
-    pixels = _add(
-        image,
-        "Pixels",
-        ID="Pixels:0",
-        **_layout(sides),
-        PhysicalSizeX=size and size.x,
-        PhysicalSizeY=size and size.y,
-        PhysicalSizeZ=picture.voxel and picture.voxel[0],
-        TimeIncrement=picture.time_step,
-    )
+    sizes = {f"PhysicalSize{axis}": picture.micrometres.get(axis) for axis in "XYZ"}
+    pixels = _add(image, "Pixels", ID="Pixels:0", **_layout(sides), **sizes, TimeIncrement=picture.time_step)
     names, optics = dict(enumerate(picture.channel_names)), dict(enumerate(picture.optics))
     for index in range(sides.get("C", 1)):
         channel = optics.get(index, Optics())

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.files.access import captured_log, silenced
+from ebdeblur.files.access import hushed
 from ebdeblur.files.pictures.calibration import micrometres, seconds, spacing
 from ebdeblur.files.pictures.exif import upright
 from ebdeblur.files.pictures.layout import without_palette
@@ -23,7 +23,6 @@ from ebdeblur.files.pictures.tiff import samples as meaning
 from ebdeblur.files.pictures.tiff.source import CENTIMETRE, INCH, TiffSource
 from ebdeblur.files.pictures.tiff.tags import ICC_PROFILE, Tags, names_of, read_tags
 
-_LOGGERS = ("tifffile", "tifffile.tifffile")
 _JPEG = (6, 7)
 _LARGEST_PADDED_TILE = 4096**2  # pixels that a tile may always have, however small its picture
 
@@ -42,7 +41,7 @@ def _header(file: BinaryIO, **options: Any) -> Iterator[tuple[Any, list[str]]]:
     import tifffile
 
     file.seek(0)
-    with silenced(), captured_log(*_LOGGERS) as complaints, tifffile.TiffFile(file, **options) as tiff:
+    with hushed() as complaints, tifffile.TiffFile(file, **options) as tiff:
         yield tiff, complaints
 
 
@@ -153,9 +152,7 @@ def read(
                 picture, recorded.reshape(recorded.shape + (1,) * (picture.pixels.ndim - recorded.ndim))
             )
             picture = picture.noting(f"{np.sum(~recorded)} of its {recorded.size} planes were never recorded")
-        if len(images) > 1:
-            which = f"number {number + 1}" if number else "the first"
-            picture = picture.noting(f"only {which} of the file's {len(images)} images was read")
+        picture = picture.one_of(len(images), number)
         turned = upright(picture, page.tags.valueof("Orientation"))
     if turned.pixels is not picture.pixels:
         turned = replace(turned, native=replace(turned.native, mask=None))

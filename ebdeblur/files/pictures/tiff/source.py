@@ -28,9 +28,7 @@ class TiffSource:
     colormap: np.ndarray | None = None  # ImageJ's display table
     inverted_display: bool = False
     sample_axis: str = "S"  # the letter that stands for TIFF's samples where they are not colour
-    extra_samples: tuple[
-        int, ...
-    ] = ()  # then: the kinds of those past the grey one, or past the three of RGB
+    extra_samples: tuple[int, ...] = ()  # then: the kinds of those past the grey one, or past RGB
     rgb_bands: bool = False
     alpha_band: int | None = None
     mask: np.ndarray | None = None  # GDAL's: True where there is data

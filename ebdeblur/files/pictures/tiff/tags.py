@@ -45,7 +45,7 @@ _NOT_COPIED = {
 }
 _INTEROPERABILITY = 40965  # an offset into the old file
 _GDAL_STATISTICS = re.compile(rb'<Item name="STATISTICS_[^>]*>[^<]*</Item>\s*')
-_ENTRY_BYTES = 12
+_ENTRY_HEAD = 8  # bytes of a tag's code, type and count
 
 
 class Tags(NamedTuple):
@@ -147,13 +147,11 @@ def append_exif(path: Path, exif: bytes) -> None:
     """Add the camera and GPS directories to a little-endian classic TIFF written with `exif_entries`."""
     reader = Reader.of(exif)
     with open(path, "r+b") as file:
-        (first,) = struct.unpack("<4xI", file.read(8))
-        file.seek(first)
-        (count,) = struct.unpack("<H", file.read(2))
-        codes = [code for (code,) in struct.iter_unpack("<H10x", file.read(count * _ENTRY_BYTES))]
+        output = Reader.of(file)
+        stand_ins = output.entries(output.first, only=(CAMERA_TAGS - 1, GPS_TAGS - 1))
         for pointer, entries in _directories(reader, reader.entries(reader.first, _STORAGE)).items():
             file.write(bytes(file.seek(0, 2) % 2))
             offset = file.tell()
             file.write(encoded(entries, offset))
-            file.seek(first + 2 + _ENTRY_BYTES * codes.index(pointer - 1))
+            file.seek(stand_ins[pointer - 1].at - _ENTRY_HEAD)
             file.write(struct.pack("<HHII", pointer, LONG, 1, offset))

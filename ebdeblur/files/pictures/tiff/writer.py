@@ -16,14 +16,8 @@ from ebdeblur.files.pictures.tiff.source import INCH, NO_UNIT, TiffSource
 
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 _OME_TYPES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
-_IMAGEJ_LAYOUT = (
-    b"ImageJ",
-    b"images",
-    b"channels",
-    b"slices",
-    b"frames",
-    b"hyperstack",
-)  # tifffile derives these
+# tifffile derives these.
+_IMAGEJ_LAYOUT = (b"ImageJ", b"images", b"channels", b"slices", b"frames", b"hyperstack")
 _IMAGEJ_BINARY = ("Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties")
 _CLASSIC_BYTES = 2**32 - 2**25  # what 32-bit offsets reach, less room for the tags
 _MASK = 4  # as a subfile type and as a photometric interpretation
@@ -39,12 +33,8 @@ def as_ome(picture: Picture) -> tuple[Picture, list[str]]:
     sides = dict(zip(axes, picture.pixels.shape, strict=False)) | ({"S": 3} if has_samples else {})
     text = source.description.decode(errors="replace") if source.description else None
     if source.imagej:  # its lines say what OME has no field for, such as an origin or a calibration curve
-        text = "\n".join(
-            [
-                *(line.decode(errors="replace") for line in _imagej_lines(source)),
-                source.imagej.get("Info", ""),
-            ]
-        )
+        lines = [line.decode(errors="replace") for line in _imagej_lines(source)]
+        text = "\n".join([*lines, source.imagej.get("Info", "")])
     displaced = [f"ImageJ {key}" for key in _IMAGEJ_BINARY[1:] if key in (source.imagej or {})]
     native = TiffSource(
         source.resolution, source.resolution_unit, source.tags, ome_xml=ome.described(sides, picture, text)
