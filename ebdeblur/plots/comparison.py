@@ -24,7 +24,7 @@ def draw_comparison(path: str | Path, comparison: Comparison) -> None:
     _draw_curve(left.add_subplot(), report)
 
     planes = {name: _first_plane(image, comparison.axes) for name, image in comparison.images.items()}
-    region = _liveliest(planes["truth"])
+    region = _most_detailed(planes["truth"])
     low, high = np.nanpercentile(planes["truth"][region], (0.1, 99.9))
     psnr = {"input": report["baseline"]["psnr"], **{row["method"]: row["psnr"] for row in report["methods"]}}
     for position, (name, plane) in enumerate(planes.items(), 1):
@@ -53,7 +53,7 @@ def _first_plane(image: np.ndarray, axes: str) -> np.ndarray:
     return image[(0,) * axes.index("Y")]
 
 
-def _liveliest(plane: np.ndarray) -> tuple[slice, slice]:
+def _most_detailed(plane: np.ndarray) -> tuple[slice, slice]:
     def detail(region: tuple[slice, slice]) -> float:
         return float(np.nansum(np.abs(np.diff(plane[region].astype(float), axis=0))))
 

@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from ebdeblur.errors import UsageError
 from ebdeblur.files import Picture
 from ebdeblur.plots.stretch import asinh_levels
+from ebdeblur.plots.traces import channels_of, charted, is_logarithmic, stages_of
 from ebdeblur.plots.volume import draw_volume
 from ebdeblur.trace import Trace
 
@@ -42,8 +43,8 @@ def draw_run(
     after: np.ndarray | None,
 ) -> None:
     """Draw whichever parts are given. `after` has the axes of `before`."""
-    columns = _columns(trace) if trace is not None else []
-    rows = math.ceil(len(columns) / _ACROSS)
+    charts = charted(trace) if trace is not None else {}
+    rows = math.ceil(len(charts) / _ACROSS)
     with _DRAWING, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file's name in another script
         top = 9 if "volume" in report else 6
@@ -61,8 +62,9 @@ def draw_run(
         if trace is not None and rows:
             grid = bands[1].add_gridspec(rows, _ACROSS)
             labels = {str(index): name for index, name in enumerate(report.get("channels", ()))}
-            for index, column in enumerate(columns):
-                _draw_column(bands[1].add_subplot(grid[index]), trace, column, {} if index else labels)
+            for index, (name, curves) in enumerate(charts.items()):
+                axes = bands[1].add_subplot(grid[index], title=name)
+                _draw_chart(axes, trace, curves, {} if index else labels)
         figure.savefig(path, dpi=120)
 
 
@@ -111,36 +113,24 @@ def _draw_kernel(axes: Axes, kernel: np.ndarray | None) -> None:
     axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.06, 1)))
 
 
-def _columns(trace: Trace) -> list[str]:
-    """Those that get a panel: the numeric ones that do not accompany another."""
-    names = [name for name in trace if name not in ("stage", "channel", "iteration")]
-    names = [name for name in names if trace[name].dtype.kind in "fiu" and np.isfinite(trace[name]).any()]
-    companions = {name + ending for name in names for ending in _COMPANIONS}
-    return sorted((name for name in names if name not in companions), key=lambda name: "." not in name)
-
-
-def _draw_column(axes: Axes, trace: Trace, column: str, labels: Mapping[str, str]) -> None:
+def _draw_chart(
+    axes: Axes, trace: Trace, curves: Mapping[str, np.ndarray], labels: Mapping[str, str]
+) -> None:
     """The legend names the channels that have `labels`."""
-    values, channels = trace[column], trace["channel"].astype(str)
-    known = np.isfinite(values)
-    names = list(dict.fromkeys(channels))[:_MOST_CHANNELS]
-    companions = {label: trace[column + end] for end, label in _COMPANIONS.items() if column + end in trace}
-    # Each stage gets the room of its longest channel, so that the stages of all channels line up.
-    stages, start = trace["stage"].astype(str), 0
-    for order, stage in enumerate(dict.fromkeys(stages[known])):
-        picks = [np.flatnonzero(known & (stages == stage) & (channels == name)) for name in names]
-        for index, rows in enumerate(picks):
-            steps = start + 1 + np.arange(len(rows))
+    values, names = curves[""], channels_of(trace, _MOST_CHANNELS)
+    companions = {label: curves[ending] for ending, label in _COMPANIONS.items() if ending in curves}
+    stages = list(stages_of(trace, values, _MOST_CHANNELS))
+    for order, (_, span, by_channel) in enumerate(stages):
+        for index, rows in enumerate(by_channel):
+            steps = span.start + 1 + np.arange(len(rows))
             axes.plot(steps, values[rows], ".-" if len(rows) < 15 else "-", color=f"C{index}", linewidth=1)
             for companion in companions.values():
                 axes.plot(steps, companion[rows], "--", color=f"C{index}" if names[1:] else "k", linewidth=1)
-        end = start + max(map(len, picks))
         if order % 2:
-            axes.axvspan(start + 0.5, end + 0.5, color="0.94", zorder=0)
-        start = end
-    axes.set(title=column, xlabel=f"iteration: {', then '.join(dict.fromkeys(stages[known]))}")
+            axes.axvspan(span.start + 0.5, span.stop + 0.5, color="0.94", zorder=0)
+    axes.set_xlabel(f"iteration: {', then '.join(stage for stage, *_ in stages)}")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    if values[known].min() > 0 and values[known].max() > 30 * values[known].min():
+    if is_logarithmic(values):
         axes.set_yscale("log")
     keys = [Line2D([], [], color="k", linestyle="--", linewidth=1, label=label) for label in companions]
     if labels and len(names) > 1:

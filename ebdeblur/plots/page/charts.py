@@ -8,6 +8,7 @@ import numpy as np
 
 from ebdeblur.plots.page.markup import image_url, tag
 from ebdeblur.plots.page.views import reduced
+from ebdeblur.plots.traces import channels_of, charted, is_logarithmic, stages_of
 from ebdeblur.trace import Trace
 
 _KERNEL_SIDE = 220  # px on the page
@@ -52,62 +53,41 @@ def _kernel_figure(light: np.ndarray, caption: str, aspect: float = 1.0) -> Elem
 
 def trace_figures(trace: Trace, channel_names: Sequence[str]) -> list[Element]:
     """A legend of the channels if there are several, and a chart for each column."""
-    columns = {name: trace[name] for name in trace}
-    stages, channels = (columns.pop(name).astype(str) for name in ("stage", "channel"))
-    drawn = {
-        name: values
-        for name, values in columns.items()
-        if name != "iteration" and values.dtype.kind in "fiu" and np.isfinite(values).any()
-    }
-    numbers = list(dict.fromkeys(channels))[:_COLOURS]
-    companions = {name + ending for name in drawn for ending in _COMPANIONS}
-    charts = [
-        _chart(name, drawn, stages, [channels == number for number in numbers])
-        for name in sorted(drawn, key=lambda name: "." not in name)
-        if name not in companions
-    ]
+    charts = [_chart(name, trace, curves) for name, curves in charted(trace).items()]
+    numbers = channels_of(trace, _COLOURS)
     names = {str(index): name for index, name in enumerate(channel_names)}
     legend = (tag(f"span.c{index}", f"— {names.get(number, number)}") for index, number in enumerate(numbers))
     return [tag("p.keys", legend if numbers[1:] else None), tag("div.traces", charts)] if charts else []
 
 
-def _chart(
-    name: str, columns: Mapping[str, np.ndarray], stages: np.ndarray, channels: list[np.ndarray]
-) -> Element:
-    endings = [ending for ending in _COMPANIONS if name + ending in columns]
-    curves = np.array([columns[name + ending] for ending in ("", *endings)], float)
-    known = np.isfinite(curves)
+def _chart(name: str, trace: Trace, columns: Mapping[str, np.ndarray]) -> Element:
+    curves = np.array(list(columns.values()), float)
+    known, logarithmic = np.isfinite(curves), is_logarithmic(curves)
     low, high = curves[known].min(), curves[known].max()
-    logarithmic = low > 0 and high > 30 * low
     levels = np.log(curves) if logarithmic else curves
     bottom, top = levels[known].min(), levels[known].max()
     heights = _TOP + _HEIGHT * (0.5 - (levels - (top + bottom) / 2) / ((top - bottom) or 1))
 
-    # Each stage gets the room of its longest channel, so that the stages of all channels line up.
-    order = list(dict.fromkeys(stages[known[0]]))
-    rows = [[np.flatnonzero(known[0] & (stages == stage) & own) for own in channels] for stage in order]
-    ends = np.cumsum([0, *(max(map(len, by_channel)) for by_channel in rows)])
-    pitch, shapes = _WIDTH / max(ends[-1], 1), []
-    for number, by_channel in enumerate(rows):
-        left = _LEFT + pitch * ends[number]
+    order, spans, rows = zip(*stages_of(trace, curves[0], _COLOURS), strict=True)
+    iterations = spans[-1].stop
+    pitch, shapes = _WIDTH / max(iterations, 1), []
+    for number, (span, by_channel) in enumerate(zip(spans, rows, strict=True)):
+        left, width = _LEFT + pitch * span.start, pitch * len(span)
         if number % 2:
-            width = pitch * (ends[number + 1] - ends[number])
             shapes.append(tag("rect.band", x=f"{left:.1f}", y=_TOP, width=f"{width:.1f}", height=_HEIGHT))
         for colour, own in enumerate(by_channel):
             steps = np.unique(np.linspace(0, len(own) - 1, min(len(own), _MOST_POINTS)).astype(int))
             for curve, height in enumerate(heights[:, own[steps]]):
                 points = np.column_stack([left + pitch * (steps + 0.5), height])[np.isfinite(height)]
-                text = " ".join(
-                    f"{x:.1f},{y:.1f}" for x, y in [*points, *points[-1:]]
-                )  # a lone one shows too
+                doubled = [*points, *points[-1:]]  # so that a lone one shows too
+                text = " ".join(f"{x:.1f},{y:.1f}" for x, y in doubled)
                 shapes.append(tag(f"polyline.c{colour}" + ".dashed" * (curve > 0), points=text))
     labels = [
         tag("text", f"{high:.4g}", x=_LEFT - 4, y=_TOP + 7, text_anchor="end"),
         tag("text", f"{low:.4g}", x=_LEFT - 4, y=_TOP + _HEIGHT, text_anchor="end"),
-        tag("text", f"{ends[-1]} iterations: {', then '.join(order)}", x=_LEFT, y=_TOP + _HEIGHT + 14),
+        tag("text", f"{iterations} iterations: {', then '.join(order)}", x=_LEFT, y=_TOP + _HEIGHT + 14),
     ]
-    caption = (
-        name + "".join(f"; dashed, {_COMPANIONS[e]}" for e in endings) + " (log scale)" * bool(logarithmic)
-    )
+    dashed = "".join(f"; dashed, {words}" for ending, words in _COMPANIONS.items() if ending in columns)
+    caption = name + dashed + " (log scale)" * logarithmic
     chart = tag("svg", shapes, labels, viewBox="0 0 320 140", role="img", aria_label=f"The trace of {name}")
     return tag("figure", tag("figcaption", caption), chart)

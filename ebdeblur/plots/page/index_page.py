@@ -10,7 +10,7 @@ from urllib.parse import quote
 from xml.etree.ElementTree import Element
 
 from ebdeblur.plots.page.markup import tag, write_document
-from ebdeblur.plots.page.oddities import common_warnings, kind_of, oddities
+from ebdeblur.plots.page.outliers import common_warnings, kind_of, outliers
 
 _HEAD = 1 << 16  # bytes of a page within which its kind and its icon stand
 
@@ -28,7 +28,7 @@ def write_index(path: Path, entries: Sequence[Entry], failures: Sequence[str]) -
     common = common_warnings(warnings)
     odd = [tag("li.failed", tag("p.failure", f"Failed: {failure}")) for failure in failures]
     usual: list[Element] = []
-    for entry, own, unlike in zip(entries, warnings, oddities([e.report for e in entries]), strict=True):
+    for entry, own, unlike in zip(entries, warnings, outliers([e.report for e in entries]), strict=True):
         shared = [text for text in own if kind_of(text) in common]
         alarms = [text for text in own if text not in shared] + [f"Unlike the rest: {t}" for t in unlike]
         (odd if alarms else usual).append(_card(entry, alarms, shared, path.parent))

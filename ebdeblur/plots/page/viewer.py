@@ -78,13 +78,13 @@ def _encoded(views: list[View], sides: list[Side], channel: int | None, starry: 
     """The codes of a view lie as (channels, the other stack axes..., samples, rows, columns)."""
     parts = [[np.moveaxis(view.cut(side), -1, -3) for side in sides] for view in views]
     parts = [[p[None] if channel is None else np.moveaxis(p, channel, 0) for p in pair] for pair in parts]
-    numbers = sorted({n for view in views for n in ([0] if channel is None else view.planes[channel])})
+    held = [range(1) if channel is None else view.planes[channel] for view in views]
     channels, codings = {}, {}
-    for number in numbers:
+    for number in sorted(set().union(*held)):
         own = [
-            [part[0 if channel is None else view.planes[channel].index(number)].ravel() for part in pair]
-            for view, pair in zip(views, parts, strict=True)
-            if channel is None or number in view.planes[channel]
+            [part[numbers.index(number)].ravel() for part in pair]
+            for numbers, pair in zip(held, parts, strict=True)
+            if number in numbers
         ]
         levels = [Levels.of(np.concatenate(side)) for side in zip(*own, strict=True)]
         codings[number] = Coding.of(levels, all(side.dtype.kind in "iu" for side in sides))
@@ -94,12 +94,10 @@ def _encoded(views: list[View], sides: list[Side], channel: int | None, starry: 
             "stretch": first_stretch(levels, sides[0].dtype == np.uint8, starry),
         }
 
-    def text(view: View, part: np.ndarray) -> str:
+    def text(numbers: range, part: np.ndarray) -> str:
         codes = np.empty(part.shape, np.uint16)
         for plane in np.ndindex(part.shape[:-2]):  # one at a time, which keeps the memory flat
-            codes[plane] = codings[0 if channel is None else view.planes[channel][plane[0]]].codes(
-                part[plane]
-            )
+            codes[plane] = codings[numbers[plane[0]]].codes(part[plane])
         return packed(codes)
 
     return {
@@ -113,9 +111,9 @@ def _encoded(views: list[View], sides: list[Side], channel: int | None, starry: 
                 "factor": view.factor,
                 "height": pair[0].shape[-2],
                 "width": pair[0].shape[-1],
-                "sides": [text(view, part) for part in pair],
+                "sides": [text(numbers, part) for part in pair],
             }
-            for view, pair in zip(views, parts, strict=True)
+            for view, numbers, pair in zip(views, held, parts, strict=True)
         ],
     }
 

@@ -109,7 +109,7 @@ def overview_and_crops(picture: Side, letters: str, depth: int | None, room: int
         range((length - count) // 2, (length + count) // 2) if axis == depth else _spread(length, count)
         for axis, (length, count) in enumerate(zip(stack, kept(math.prod(size), share), strict=True))
     )
-    corners = _liveliest(overview.cut(picture), factor, size, (height, width))
+    corners = _most_detailed(overview.cut(picture), factor, size, (height, width))
     return [overview] + [
         View(f"Crop {number}", planes, range(top, top + size[0]), range(left, left + size[1]))
         for number, (top, left) in enumerate(itertools.islice(corners, crops), 1)
@@ -121,7 +121,7 @@ def _spread(length: int, count: int) -> range:
     return range((length - 1) % step // 2, length, step)
 
 
-def _liveliest(
+def _most_detailed(
     overview: np.ndarray, factor: int, size: tuple[int, int], frame: tuple[int, int]
 ) -> Iterator[tuple[int, int]]:
     """The corners of crops that hold the most detail and lie well apart."""

@@ -27,7 +27,7 @@ def common_warnings(warnings: Sequence[Sequence[str]]) -> Counter[str]:
     return Counter({k: n for k, n in counts.items() if n >= _CROWD and n > _RARE * len(warnings)})
 
 
-def oddities(reports: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+def outliers(reports: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     """For each report, how it is unlike the rest."""
     found: list[list[str]] = [[] for _ in reports]
     for index, text in (*_odd_families(reports), *_odd_numbers(reports)):
