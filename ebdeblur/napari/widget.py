@@ -122,9 +122,7 @@ class RestoreWidget(Container):
         if task.running:
             stage, done, total = task.news
             counted = total is not None and total > 1
-            self.progress.max, self.progress.value = (
-                (total, done) if counted else (0, 0)
-            )  # 0 shows a busy bar
+            self.progress.max, self.progress.value = (total, done) if counted else (0, 0)  # 0: a busy bar
             steps = f": {done} of {total}" if counted else f": step {done}" if done else "…"
             self.status.value = "cancelling…" if task.cancelled else stage + steps
             return

@@ -17,10 +17,8 @@ from ebdeblur.survey.windows import SurveyWindows
 _BAND = (0.25, 0.35)  # cycles per pixel, where a blurred picture holds nothing but the coder's errors
 _RESOLUTION = 16
 _COVER = 5.0  # the errors are about this much stronger at low frequencies, where the scene hides them
-_VISIBLE = (
-    1.5,
-    10.0,
-)  # grey levels² in that band: AVIF smooths its seams away, and more power is the scene's
+# Grey levels² in that band: AVIF smooths its seams away, and more power is the scene's.
+_VISIBLE = (1.5, 10.0)
 
 
 def survey_under_noise(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:

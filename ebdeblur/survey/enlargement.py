@@ -18,23 +18,18 @@ from ebdeblur.survey.first_look import Survey, survey
 from ebdeblur.survey.free_form.frame import reduced
 from ebdeblur.survey.windows import SurveyWindows
 
-_ORDERS = (
-    3,
-    4,
-)  # of the differences. An original pixel may lie midway between two, where only an odd one sees it
+# Of the differences. An original pixel may lie midway between two, where only an odd one sees it.
+_ORDERS = (3, 4)
 _CAP = 3.0  # times the mean detail, so that no hot pixel or strong edge makes a wave
 _LINES = 96  # that are averaged
 _FACTORS = (1.2, 6.5)
 _DEPTH = 0.12  # of the modulation, along both axes
 _LEAST_SIDE = 48
 _KNOTS = np.array([0.05, 0.15, 0.25, 0.35, 0.5, 0.6])  # cycles per original pixel
-_RESPONSE = np.array(
-    [1, 1, 0.9, 0.7, 0.25, 0.1]
-)  # a cubic's, in power. The scene has gone where the noise has
-_CLIFFS = (
-    6.0,
-    3.0,
-)  # ratios of the powers just within the original's band and just beyond it: clear, and enough
+# A cubic's, in power. The scene has gone where the noise has.
+_RESPONSE = np.array([1, 1, 0.9, 0.7, 0.25, 0.1])
+# Ratios of the powers just within the original's band and just beyond it: clear, and enough.
+_CLIFFS = (6.0, 3.0)
 
 
 def survey_at_original_size(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:

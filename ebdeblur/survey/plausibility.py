@@ -10,9 +10,7 @@ from ebdeblur.survey.windows import SurveyWindows
 
 _LIGHT = 0.9  # of a kernel, that has to fit in the frame; faint wings may be as wide as they like
 _SUSPECT = 2.0  # the fitted σ over the quiet blocks'. A blur that fits leaves little to pass for noise
-_FAR_WORSE = (
-    0.04  # nats for each cell of the spectrum; a blur of the right size and the wrong shape stays under 0
-)
+_FAR_WORSE = 0.04  # nats a cell; a blur of the right size and the wrong shape stays under 0
 
 
 def too_wide(kernel: np.ndarray, frame: tuple[int, ...]) -> str | None:

@@ -91,9 +91,8 @@ def _or_free_form(choice: Choice, asked: Blur, view: SurveyWindows) -> Choice:
         return replace(
             plain, rule="sharp in places", note=SHARP_SUBJECT.format(favourite=found.summary(), family="free")
         )
-    fit = replace(
-        fit, evidence=fit.evidence - np.count_nonzero(reduced.kernel())
-    )  # Akaike's price of its weights
+    price = np.count_nonzero(reduced.kernel())  # Akaike's, of its weights
+    fit = replace(fit, evidence=fit.evidence - price)
     return replace(plain, fit=fit, rule=None if insisted else "free-form kernel", found=found)
 
 

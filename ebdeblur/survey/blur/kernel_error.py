@@ -13,12 +13,11 @@ from ebdeblur.problem.blurs import Measured, NoBlur
 from ebdeblur.problem.blurs.free_form import like_a_lens
 from ebdeblur.problem.noise_colour import NoiseColour
 from ebdeblur.survey.blur.choice import Choice
-from ebdeblur.survey.noise.from_fit import noise_of
+from ebdeblur.survey.noise.from_fit import KNOTS, noise_of
 
 _MOST_ERROR = 0.007  # of the contrast
 _MOST_LENS_ERROR = 0.03  # its zeros are whole rings, and it changes with depth, so it rings sooner
 _REAL = 0.003  # nats a cell by which a kernel that is nearly right beats no blur
-_KNOTS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25, 0.32, 0.4, 0.5])  # cycles per pixel
 _PIVOT = 0.14
 
 
@@ -30,11 +29,11 @@ def bounded_noise(choice: Choice) -> tuple[float, NoiseColour | None] | None:
     own, total = _powers(choice)
     most = _MOST_LENS_ERROR if like_a_lens(fit.blur.weights) else _MOST_ERROR
     bounded = own + (most * search.view.contrast) ** 2
-    if np.interp(_PIVOT, _KNOTS, total - bounded) <= 0 or not nearly_right(choice):
+    if np.interp(_PIVOT, KNOTS, total - bounded) <= 0 or not nearly_right(choice):
         return None
     bounded = np.minimum(bounded, total)
-    level = float(np.interp(_PIVOT, _KNOTS, bounded))
-    return math.sqrt(level), NoiseColour(tuple(_KNOTS.tolist()), tuple((bounded / level).tolist()))
+    level = float(np.interp(_PIVOT, KNOTS, bounded))
+    return math.sqrt(level), NoiseColour(tuple(KNOTS.tolist()), tuple((bounded / level).tolist()))
 
 
 def nearly_right(choice: Choice) -> bool:
@@ -46,7 +45,7 @@ def plain_noise(choice: Choice) -> float:
     """σ with only a little of the kernel's error, for a solver that places the rest where it falls."""
     own, total = _powers(choice)
     bounded = np.minimum(own + (_MOST_ERROR * choice.search.view.contrast) ** 2, total)
-    return math.sqrt(np.interp(_PIVOT, _KNOTS, bounded))
+    return math.sqrt(np.interp(_PIVOT, KNOTS, bounded))
 
 
 def _powers(choice: Choice) -> list[np.ndarray]:
@@ -56,4 +55,4 @@ def _powers(choice: Choice) -> list[np.ndarray]:
 
 
 def _power(sigma: float, colour: NoiseColour | None) -> np.ndarray:
-    return sigma**2 * (colour(_KNOTS).astype(float) if colour else np.ones(len(_KNOTS)))
+    return sigma**2 * (colour(KNOTS).astype(float) if colour else np.ones(len(KNOTS)))

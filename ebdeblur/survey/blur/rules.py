@@ -14,9 +14,8 @@ SHARP_SUBJECT = (
 _USUAL_SLOPE = 2.7  # most sharp photographs' spectra fall more slowly than this power of the frequency
 _CRISP_SLOPE = 2.0  # no blurred one's falls more slowly than this
 _STEEPEST_SCENE = 3.6  # shaken ones' fall faster than 4
-_CLOSE_FIT = (
-    0.05  # a misfit under which ripples vouch for a blur, though coloured noise keeps it from being exact
-)
+# A misfit under which ripples vouch for a blur, though coloured noise keeps it from being exact.
+_CLOSE_FIT = 0.05
 _SLIGHT = parse_blur("gaussian:width=1.5")  # a picture whose edges rule even this out is simply sharp
 _HINT = 2.0  # nats by which a Gaussian must beat no blur, in a JPEG with a steep spectrum, to earn `_FAINT`
 _FAINT = parse_blur("gaussian:width=0.7..0.8")

@@ -8,7 +8,7 @@ import numpy as np
 from ebdeblur.problem.blurs.kernels import extent, framed, point
 from ebdeblur.survey.free_form.frame import Frame, Window
 from ebdeblur.survey.free_form.held_out import advantage
-from ebdeblur.survey.free_form.pyramid import WEIGHTS, Sketch, room, sketched
+from ebdeblur.survey.free_form.pyramid import Sketch, l0_kernel, room
 
 _MOST_CELLS = 3  # along each axis
 _LEAST_CELL, _KERNELS_PER_CELL = 150, 4  # px at the sketch's scale, and extents of its kernel
@@ -23,7 +23,7 @@ def local_kernels(
 ) -> list[list[np.ndarray | None]] | None:
     """A kernel for each cell in which the sketch's is clearly wrong; None if one kernel serves the frame.
 
-    Two cartoons' kernels are compared, before `finish` polishes the winner, since neither was fitted to the spectrum.
+    Two L0 kernels are compared, before `finish` refines the winner, since neither was fitted to the spectrum.
     """
     rows, columns = _cells(frame, sketch)
     if rows * columns == 1:
@@ -35,7 +35,7 @@ def local_kernels(
         if count == len(corners) and len(better) < _LEAST_SHARE * count:  # they differ most
             return None
         window = _window(frame, sketch, cell)
-        kernel = sketched(window, start, WEIGHTS)
+        kernel = l0_kernel(window, start)
         if advantage(window.patch, kernel, [sketch.kernel, point()]) > _CLEARLY_BETTER:
             better[cell] = Sketch(kernel, window)
     if len(better) < _LEAST_SHARE * rows * columns:
@@ -56,6 +56,5 @@ def _window(frame: Frame, sketch: Sketch, cell: tuple[int, ...]) -> Window:
 
 
 def _span(index: int, count: int, length: int) -> tuple[int, int]:
-    return int(max(index - _OVERLAP, 0) * length / count), int(
-        min(index + 1 + _OVERLAP, count) * length / count
-    )
+    start, stop = max(index - _OVERLAP, 0), min(index + 1 + _OVERLAP, count)
+    return int(start * length / count), int(stop * length / count)

@@ -126,10 +126,8 @@ class Frame:
         down, across, both = sums[:, :, size[1] :] - sums[:, :, : -size[1]]
         poorest = down + across - np.hypot(down - across, 2 * both)
         row, column = np.unravel_index(poorest.argmax(), poorest.shape)
-        top, left = (
-            int(min(top + row / scale, bottom - height)),
-            int(min(left + column / scale, right - width)),
-        )
+        top = int(min(top + row / scale, bottom - height))
+        left = int(min(left + column / scale, right - width))
         return top, left, top + int(height), left + int(width)
 
     @cached_property
@@ -154,11 +152,8 @@ class _Octaves:
         octave = max(int(-math.log2(scale)) - 1, 0)
         while len(self._octaves) <= octave:
             last = self._octaves[-1]
-            last = (
-                np.pad(last, [(0, n % 2) for n in last.shape], "edge")
-                if any(n % 2 for n in last.shape)
-                else last
-            )
+            if any(n % 2 for n in last.shape):
+                last = np.pad(last, [(0, n % 2) for n in last.shape], "edge")
             pairs = np.add(last[::2], last[1::2], dtype=np.float32)
             self._octaves.append((pairs[:, ::2] + pairs[:, 1::2]) / 4)
         top, left, bottom, right = (int(edge) >> octave for edge in box)

@@ -1,4 +1,4 @@
-"""Is a kernel real? A free one can be fitted to any scene, so it is judged on pixels that it was not polished on."""
+"""Is a kernel real? A free one can be fitted to any scene, so it is judged on pixels that it was not refined on."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,9 +12,8 @@ from ebdeblur.survey.blur.search import COARSE, Search
 from ebdeblur.survey.free_form.frame import Window
 from ebdeblur.survey.windows import SurveyWindows, levelled
 
-GAMMA_MARGIN = (
-    0.01  # nats a cell that a kernel must gain in linear light, for the picture to be taken as sRGB
-)
+# Nats a cell that a kernel must gain in linear light, for the picture to be taken as sRGB.
+GAMMA_MARGIN = 0.01
 
 
 def advantage(patch: Patch, kernel: np.ndarray, rivals: Sequence[np.ndarray]) -> float:
@@ -34,10 +33,5 @@ def crossed_advantage(
     parts = halves(window.patch)
     if len(parts) < 2:
         return 0.0
-    return (
-        sum(
-            advantage(judged, fit(replace(window, patch=seen)), rivals)
-            for seen, judged in (parts, parts[::-1])
-        )
-        / 2
-    )
+    crossed = (parts, parts[::-1])
+    return sum(advantage(judged, fit(replace(window, patch=seen)), rivals) for seen, judged in crossed) / 2

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ebdeblur.problem.blurs.kernels import extent, framed, point, pruned, zoomed
-from ebdeblur.survey.free_form.canvas import Canvas
-from ebdeblur.survey.free_form.cartoon import cartoon_turn
 from ebdeblur.survey.free_form.frame import Frame, Window
+from ebdeblur.survey.free_form.l0_step import l0_step
+from ebdeblur.survey.free_form.padded import PaddedWindow
 
 _FIRST_SUPPORT = 11  # px at the coarsest level; a smaller picture has too few edges to hold a kernel
 # λ at each turn of a level. The boldest edges come first, since fine ones fit any kernel.
-WEIGHTS = tuple(np.geomspace(8e-3, 1.25e-3, 6).tolist())
+_WEIGHTS = tuple(np.geomspace(8e-3, 1.25e-3, 6).tolist())
 _NOISE_WEIGHT = 2.0  # the least λ, in variances of the noise
 _GROWTH, _MARGIN = 1.4, 6  # of a kernel's extent within one level
 _WIDEST = 110  # px at a level: a wider kernel is found on a reduced picture
@@ -29,7 +29,7 @@ class Sketch:
     window: Window
 
 
-def climb(frame: Frame, support: int, finest: float) -> list[Sketch]:
+def coarse_to_fine(frame: Frame, support: int, finest: float) -> list[Sketch]:
     """Each level's sketch, the finest first.
 
     The kernel spans at most `support` of the frame's pixels. No level is much finer than the scale `finest`.
@@ -41,7 +41,7 @@ def climb(frame: Frame, support: int, finest: float) -> list[Sketch]:
         scale = 2 ** (-level / 2)
         side = room(kernel, support * scale)
         window = window_for(frame, side, scale)
-        sketches.insert(0, Sketch(sketched(window, framed(kernel, side), WEIGHTS), window))
+        sketches.insert(0, Sketch(l0_kernel(window, framed(kernel, side)), window))
         kernel = pruned(zoomed(sketches[0].kernel, math.sqrt(2)), 0.05, 0.02)
         if extent(kernel) > _WIDEST or (scale >= finest and extent(kernel) > _AMPLE):
             break
@@ -53,10 +53,11 @@ def window_for(frame: Frame, side: int, scale: float) -> Window:
     return frame.window(frame.richest(wanted / scale), scale)
 
 
-def sketched(window: Window, kernel: np.ndarray, weights: tuple[float, ...]) -> np.ndarray:
-    canvas = Canvas.of(window.patch, len(kernel))
-    for weight in weights:
-        kernel = cartoon_turn(canvas, kernel, max(weight, _NOISE_WEIGHT * window.sigma**2))
+def l0_kernel(window: Window, kernel: np.ndarray) -> np.ndarray:
+    """The kernel after one level's turns of L0 deblurring."""
+    padded = PaddedWindow.of(window.patch, len(kernel))
+    for weight in _WEIGHTS:
+        kernel = l0_step(padded, kernel, max(weight, _NOISE_WEIGHT * window.sigma**2))
     return kernel
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ebdeblur.problem.noise_colour import NoiseColour
 from ebdeblur.survey.blur.choice import Choice
 
-_KNOTS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25, 0.32, 0.4, 0.5])  # cycles per pixel
+KNOTS = np.array([0.02, 0.04, 0.07, 0.1, 0.14, 0.19, 0.25, 0.32, 0.4, 0.5])  # cycles per pixel
 _LEAST_COLOUR = 1.5  # ratio of powers below which noise counts as white
 _LEAST_BLUR = 0.7  # px of standard deviation; a smaller blur leaves no frequency to the noise alone
 _FIRST_ZERO = 0.05  # the envelope of |H|² there
@@ -21,13 +21,13 @@ def noise_of(choice: Choice) -> tuple[float, NoiseColour | None]:
     curve = np.maximum(_curve(choice), choice.search.view.least_variance) * choice.scale**2
     share = fit.signal / fit.power
     sinking = share * (1 - share) * cells.area + 1e-12
-    level = math.exp(np.average(np.interp(cells.radius, _KNOTS, np.log(curve)), weights=sinking))
-    colour = NoiseColour(tuple((_KNOTS / choice.scale).tolist()), tuple((curve / level).tolist()))
+    level = math.exp(np.average(np.interp(cells.radius, KNOTS, np.log(curve)), weights=sinking))
+    colour = NoiseColour(tuple((KNOTS / choice.scale).tolist()), tuple((curve / level).tolist()))
     return math.sqrt(level), colour if curve.max() >= _LEAST_COLOUR * curve.min() else None
 
 
 def _curve(choice: Choice) -> np.ndarray:
-    """The power at `_KNOTS`: what the blocks read, corrected by the spectrum where that can see noise."""
+    """The power at `KNOTS`: what the blocks read, corrected by the spectrum where that can see noise."""
     search, fit = choice.search, choice.fit
     reading, radius = search.reading, search.cells.radius
     read = _profile(radius, reading.error)
@@ -47,7 +47,7 @@ def _curve(choice: Choice) -> np.ndarray:
 
 def _profile(radius: np.ndarray, power: np.ndarray) -> np.ndarray:
     """The geometric mean of the cells around each knot."""
-    nearest = np.digitize(radius, (_KNOTS[1:] + _KNOTS[:-1]) / 2)
-    sums, counts = (np.bincount(nearest, weights, len(_KNOTS)) for weights in (np.log(power), None))
+    nearest = np.digitize(radius, (KNOTS[1:] + KNOTS[:-1]) / 2)
+    sums, counts = (np.bincount(nearest, weights, len(KNOTS)) for weights in (np.log(power), None))
     filled = counts > 0
-    return np.exp(np.interp(_KNOTS, _KNOTS[filled], sums[filled] / counts[filled]))
+    return np.exp(np.interp(KNOTS, KNOTS[filled], sums[filled] / counts[filled]))

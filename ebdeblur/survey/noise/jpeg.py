@@ -59,10 +59,8 @@ def _sigma(levels: np.ndarray, steps: np.ndarray) -> float:
     """The most likely σ in the band that bounds it lowest, since texture can only add to it."""
     counts = np.zeros((len(steps), len(_LEVELS)))
     odd = ORDER % 2 == 1
-    for half in (
-        odd,
-        ~odd,
-    ):  # each half of the coefficients is counted in the blocks that the other finds quiet
+    # Each half of the coefficients is counted in the blocks that the other finds quiet.
+    for half in (odd, ~odd):
         quiet = levels[quietest(levels**2 @ (~half & (ORDER > 0)))]
         counts[half] = (np.minimum(quiet[:, half, None], _LEVELS[-1]) == _LEVELS).sum(axis=0)
     sigmas = np.geomspace(steps.min() / 10, 2 * steps.max(), 150)

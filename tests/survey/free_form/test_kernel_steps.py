@@ -9,12 +9,12 @@ import ebdeblur
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.problem.blurs.kernels import aligned, centred, extent, framed, pruned, zoomed
 from ebdeblur.problem.observation import Patch
-from ebdeblur.survey.free_form import cartoon
-from ebdeblur.survey.free_form.canvas import Canvas, differences, gathered
+from ebdeblur.survey.free_form import l0_step
 from ebdeblur.survey.free_form.frame import Frame
 from ebdeblur.survey.free_form.held_out import advantage
 from ebdeblur.survey.free_form.least_squares import newton_step
-from ebdeblur.survey.free_form.polish import polished
+from ebdeblur.survey.free_form.padded import PaddedWindow, differences, differences_adjoint
+from ebdeblur.survey.free_form.refinement import refined
 
 TRAIL = ebdeblur.blur_kernel("shake:length=11,path=4")
 
@@ -46,14 +46,16 @@ def test_the_compiled_pull_is_the_adjoint_of_the_large_steps():
     steps = differences(scene)
     steps *= (steps**2).sum(axis=0) > 2
     pull = np.empty_like(scene)
-    cartoon._pull_of_edges(scene, 2.0, 3.0, pull)
-    np.testing.assert_allclose(pull, 3 * gathered(steps), atol=1e-5)
-    assert np.vdot(gathered(steps), other) == pytest.approx(np.vdot(steps, differences(other)), rel=1e-4)
+    l0_step._adjoint_of_large_steps(scene, 2.0, 3.0, pull)
+    np.testing.assert_allclose(pull, 3 * differences_adjoint(steps), atol=1e-5)
+    assert np.vdot(differences_adjoint(steps), other) == pytest.approx(
+        np.vdot(steps, differences(other)), rel=1e-4
+    )
 
 
-def test_the_polish_sharpens_a_soft_kernel_towards_the_truth():
+def test_the_refinement_sharpens_a_soft_kernel_towards_the_truth():
     soft = framed(signal.convolve(TRAIL, ebdeblur.blur_kernel("gaussian:width=1,support=5")), 21)
-    better = polished(Canvas.of(shaken_window().patch, 21), soft, 0.005, 10)
+    better = refined(PaddedWindow.of(shaken_window().patch, 21), soft, 0.005, 10)
     assert better.min() >= 0 and better.sum() == pytest.approx(1)
     assert 1 - likeness(better, TRAIL) < 0.7 * (1 - likeness(soft, TRAIL))
 

@@ -15,7 +15,7 @@ from ebdeblur.problem.observation import Patch
 from ebdeblur.run.request import kernel_of
 from ebdeblur.survey.free_form.field import local_kernels
 from ebdeblur.survey.free_form.frame import Frame
-from ebdeblur.survey.free_form.pyramid import WEIGHTS, Sketch, sketched
+from ebdeblur.survey.free_form.pyramid import Sketch, l0_kernel
 
 SHAKE, NOISE = "shake:length=15,path=2", "gaussian:sigma=1"
 
@@ -99,7 +99,7 @@ def test_cells_get_kernels_of_their_own_only_if_they_differ(turning):
     picture = np.hstack([ebdeblur.degrade(camera(160), psf=kernel, noise=NOISE).image for kernel in kernels])
     frame = Frame(Patch(picture.astype(np.float32)), 1.0)
     left = frame.window((0, 0, 160, 160), 1)
-    sketch = Sketch(sketched(left, framed(kernels[0], 19), WEIGHTS), left)
+    sketch = Sketch(l0_kernel(left, framed(kernels[0], 19)), left)
     local = local_kernels(frame, sketch, 31, lambda _, kernel: kernel)
     assert (local is not None) == turning
     if turning:

@@ -9,14 +9,14 @@ from ebdeblur.problem.observation import Observation, Patch
 
 
 @dataclass
-class Canvas:
+class PaddedWindow:
     grid: Grid
     data: np.ndarray
     exact: np.ndarray  # where the picture gives the value
     floor: np.ndarray  # elsewhere the least that it can be: the level of a clipped pixel, or minus infinity
 
     @classmethod
-    def of(cls, patch: Patch, side: int) -> "Canvas":
+    def of(cls, patch: Patch, side: int) -> "PaddedWindow":
         """For kernels of up to this side."""
         seen = Observation.of(patch, (side, side))
         floor = np.where(seen.clipped, seen.data, np.float32(-np.inf))
@@ -33,6 +33,6 @@ def differences(field: np.ndarray) -> np.ndarray:
     return steps
 
 
-def gathered(steps: np.ndarray) -> np.ndarray:
+def differences_adjoint(steps: np.ndarray) -> np.ndarray:
     """∇ᵀ."""
     return np.roll(steps[0], 1, 0) - steps[0] + np.roll(steps[1], 1, 1) - steps[1]

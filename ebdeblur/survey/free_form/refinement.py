@@ -19,8 +19,8 @@ from scipy import ndimage
 
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.problem.blurs.kernels import peak, pruned
-from ebdeblur.survey.free_form.canvas import Canvas, differences, gathered
 from ebdeblur.survey.free_form.least_squares import newton_step
+from ebdeblur.survey.free_form.padded import PaddedWindow, differences, differences_adjoint
 
 _VARIANCES = np.geomspace(0.002, 0.25, 8) ** 2  # of the mixture, for a picture of contrast 1
 _FIRST_PRECISION = 0.03**-2
@@ -37,11 +37,11 @@ _DISTANCE_PRICE = 1.5  # more for each of the first two pixels that it lies outs
 _FAINT, _SMALL = 0.03, 0.02  # see `pruned`
 
 
-def polished(canvas: Canvas, kernel: np.ndarray, sigma: float, steps: int) -> np.ndarray:
-    grid, variance = canvas.grid, np.float32(sigma**2)
-    scene, shading = _Gradients(canvas, variance), _Shading(grid)
+def refined(padded: PaddedWindow, kernel: np.ndarray, sigma: float, steps: int) -> np.ndarray:
+    grid, variance = padded.grid, np.float32(sigma**2)
+    scene, shading = _Gradients(padded, variance), _Shading(grid)
     trust = grid.laplacian / (grid.laplacian + np.float32(_LOW_FREQUENCIES))
-    observed = np.float32(canvas.exact.mean())
+    observed = np.float32(padded.exact.mean())
     distance = np.minimum(ndimage.distance_transform_edt(kernel == 0), 2)
     sparsity = _SPARSITY * (1 + _DISTANCE_PRICE * distance)
     for step in range(steps):
@@ -65,27 +65,27 @@ def polished(canvas: Canvas, kernel: np.ndarray, sigma: float, steps: int) -> np
 class _Gradients:
     """The Gaussian that stands for the sparse prior."""
 
-    def __init__(self, canvas: Canvas, noise: np.float32) -> None:
-        self._canvas, self._noise = canvas, noise
-        self.data = canvas.grid.forward(canvas.data)
+    def __init__(self, padded: PaddedWindow, noise: np.float32) -> None:
+        self._padded, self._noise = padded, noise
+        self.data = padded.grid.forward(padded.data)
         self._precision = _FIRST_PRECISION  # β
-        self._pull = np.zeros((2, *canvas.grid.shape), np.float32)  # β·r
+        self._pull = np.zeros((2, *padded.grid.shape), np.float32)  # β·r
         self._pulled = np.zeros_like(self.data)  # the spectrum of β·∇ᵀr
         self._shares = 0.5 ** np.arange(1, len(_VARIANCES) + 1)
 
     def gaussian(self) -> tuple[np.ndarray, np.ndarray]:
         """R and V."""
-        stiffness = np.float32(self._precision) * self._canvas.grid.laplacian
+        stiffness = np.float32(self._precision) * self._padded.grid.laplacian
         stiffness[0, 0] = np.inf
         spread = 1 / stiffness
         return self._pulled * spread, spread
 
     def sweep(self, transfer: np.ndarray, gain: np.ndarray) -> None:
-        canvas, grid, noise = self._canvas, self._canvas.grid, self._noise
+        padded, grid, noise = self._padded, self._padded.grid, self._noise
         spread = 1 / (gain / noise + np.float32(self._precision) * grid.laplacian)
         spectrum = (np.conj(transfer) * self.data * (1 / noise) + self._pulled) * spread
-        canvas.fill(grid.inverse(transfer * spectrum, destroy=True))
-        self.data = grid.forward(canvas.data)
+        padded.fill(grid.inverse(transfer * spectrum, destroy=True))
+        self.data = grid.forward(padded.data)
 
         variance = float(np.mean(grid.laplacian * spread)) / 2
         precision = 1 / variance - self._precision
@@ -95,13 +95,13 @@ class _Gradients:
         energy = cavity[0] ** 2 + cavity[1] ** 2
         energy += _CONTEXT * (_neighbourhood(energy) - energy)
         level = np.minimum(np.sqrt(energy) * (_LEVELS / _STEEPEST), _LEVELS - 1).astype(np.intp)
-        shrinkage, variance = self._moments(np.bincount(level[canvas.exact], minlength=_LEVELS), precision)
+        shrinkage, variance = self._moments(np.bincount(level[padded.exact], minlength=_LEVELS), precision)
 
         cavity *= (_DAMPING * (shrinkage / variance - precision)).astype(np.float32)[level]
         self._pull *= 1 - _DAMPING
         self._pull += cavity
         self._precision += _DAMPING * (max(1 / variance - precision, 0.02 * precision) - self._precision)
-        self._pulled = grid.forward(gathered(self._pull))
+        self._pulled = grid.forward(differences_adjoint(self._pull))
 
     def _moments(self, counts: np.ndarray, precision: float) -> tuple[np.ndarray, float]:
         """m/q at each level of |q|, and the mean w. The mixture's shares take a few steps of EM."""
