@@ -81,9 +81,6 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
 
     if broken:
         notes.append(f"{broken} of the header's cards cannot be repaired and were left out")
-    if len(images) > 1 + len(companions):
-        which = "the first" if image is first else f"number {images.index(image) + 1}"
-        notes.append(f"only {which} of the file's {len(images) - len(companions)} images was read")
     if any(part == "header" for _, part in sums):
         notes.append("a header was edited after its CHECKSUM was written; the data has its DATASUM")
     warnings += (
@@ -92,7 +89,7 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         for name, part in sums
         if part != "header"
     )
-    return replace(
+    picture = replace(
         arranged(pixels, stack_axes(pixels.shape), "fits"),
         weight=weight,
         saturation=keywords.saturation(header, packing),
@@ -102,7 +99,8 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         packing=packing,
         native=source,
         own=("FITS header", *["other FITS units"] * bool(source.after or len(source.before) > 2880)),
-    ).noting(*notes)
+    )
+    return picture.noting(*notes).one_of(len(images) - len(companions), images.index(image))
 
 
 def members(file: BinaryIO) -> list[Path]:
