@@ -10,12 +10,11 @@ import numpy as np
 
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import AnyPath, atomic, opened
-from ebdeblur.files.text import DOCUMENT_BYTES, read_text
+from ebdeblur.files.text import read_text
 
 NEWEST_FORMAT = 1  # every format from 1 to this one must stay readable
-_MOST_CHANNELS = 2**14
 _KINDS: dict[str, type] = {
-    **dict.fromkeys(("blur", "noise", "prior", "settings", "source", "files"), dict),
+    **dict.fromkeys(("settings", "source", "files"), dict),
     **dict.fromkeys(("channels", "warnings", "notes"), list),
 }
 
@@ -37,10 +36,8 @@ def _laid_out(value: Any, indent: str = "") -> str:
     """One entry to a line, except that a list of numbers, such as a kernel's row, stays on one."""
     inner = indent + "  "
     if isinstance(value, dict) and value:
-        brackets, entries = (
-            "{}",
-            [f"{_laid_out(key)}: {_laid_out(item, inner)}" for key, item in value.items()],
-        )
+        brackets = "{}"
+        entries = [f"{_laid_out(key)}: {_laid_out(item, inner)}" for key, item in value.items()]
     elif isinstance(value, list) and any(isinstance(item, dict | list | str) for item in value):
         brackets, entries = "[]", [_laid_out(item, inner) for item in value]
     else:
@@ -61,7 +58,7 @@ def write_report(path: AnyPath, report: Mapping[str, Any]) -> None:
 
 def read_report(path: AnyPath) -> dict[str, Any]:
     with opened(path) as file:
-        text = read_text(file, DOCUMENT_BYTES)
+        text = read_text(file)
         try:
             report: Any = None if text.lstrip().startswith("[") else json.loads(text)
         except json.JSONDecodeError as error:
@@ -73,16 +70,17 @@ def read_report(path: AnyPath) -> dict[str, Any]:
             raise InputError(
                 f"is a report in format {version}, newer than this release reads; upgrade ebdeblur"
             )
-        for key, kind in _KINDS.items():
-            if not isinstance(report.get(key), kind | None):
-                raise InputError(
-                    f'is damaged: its "{key}" must be a JSON ' + ("object" if kind is dict else "array")
-                )
-        entries = (
-            value for part in ("blur", "noise", "prior") for value in (report.get(part) or {}).values()
-        )
-        if (
-            longest := max((len(value) for value in entries if isinstance(value, list)), default=0)
-        ) > _MOST_CHANNELS:
-            raise InputError(f"describes {longest:,} channels, over the limit of {_MOST_CHANNELS:,}")
-    return report
+        for part in ("blur", "noise", "prior"):
+            if not isinstance(report.get(part), dict | None):
+                raise InputError(f'is damaged: its "{part}" must be a JSON object')
+    return _without_damage(report)
+
+
+def _without_damage(report: dict[str, Any]) -> dict[str, Any]:
+    """An entry of the wrong type is left out, and named among the report's warnings."""
+    damaged = [key for key, kind in _KINDS.items() if not isinstance(report.get(key), kind | None)]
+    sound = {key: value for key, value in report.items() if key not in damaged}
+    for key in damaged:
+        warning = f'the report\'s "{key}" is damaged and was left out'
+        sound["warnings"] = [*(sound.get("warnings") or ()), warning]
+    return sound

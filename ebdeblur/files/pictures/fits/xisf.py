@@ -13,7 +13,7 @@ import numpy as np
 from ebdeblur.errors import InputError
 from ebdeblur.files.access import require, silenced
 from ebdeblur.files.pictures.fits import header as keywords
-from ebdeblur.files.pictures.fits.reader import FitsSource, repaired
+from ebdeblur.files.pictures.fits.reader import FitsSource
 from ebdeblur.files.pictures.layout import arranged
 from ebdeblur.files.pictures.picture import Picture, check_size
 
@@ -57,11 +57,7 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         own=("FITS header",) * bool(len(header)),
         unread=unread,
     )
-    return (
-        picture.noting(f"only the first of the file's {len(images)} images was read")
-        if images[1:]
-        else picture
-    )
+    return picture.one_of(len(images))
 
 
 def _bytes_at(file: BinaryIO, start: int, length: int) -> bytes:
@@ -128,9 +124,7 @@ def _value(fits: Any, text: str) -> Any:
 
 
 def _header(image: ElementTree.Element) -> tuple[Any, tuple[str, ...]]:
-    require("astropy.io", "XISF", "fits")
-    from astropy.io import fits
-
+    fits = require("astropy.io.fits", "XISF", "fits")
     header, unread = fits.Header(), []
     with silenced():
         for element in image.iterfind("{*}FITSKeyword"):
@@ -139,7 +133,7 @@ def _header(image: ElementTree.Element) -> tuple[Any, tuple[str, ...]]:
                 card = fits.Card(name, _value(fits, value), comment) if value else fits.Card(name, comment)
             except ValueError:
                 card = None
-            if card is None or not repaired(card):
+            if card is None or not keywords.repaired(card):
                 unread.append(f"keyword {name}")
             elif name.rstrip("0123456789") not in _LAYOUT_KEYWORDS:
                 header.append(card, end=True)
