@@ -10,9 +10,9 @@ import numpy as np
 from numba import float32, uint64
 
 from ebdeblur.numerics.jit import kernel
-from ebdeblur.numerics.lanes.control import emitted, loop, sums
-from ebdeblur.numerics.lanes.shuffles import gather_columns
-from ebdeblur.numerics.lanes.values import LANES, Matrices, Memory, Value
+from ebdeblur.numerics.simd.control import emitted, loop, sums
+from ebdeblur.numerics.simd.shuffles import gather_columns
+from ebdeblur.numerics.simd.values import LANES, Matrices, Memory, Value
 
 SIDE = 6  # 5 is worse, and 8 no better
 REACH = 8  # how far a match may lie from its reference block; farther gained nothing

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ebdeblur.numerics.lanes.control import loop, subroutine, when
-from ebdeblur.numerics.lanes.values import LANES, Memory, Value
+from ebdeblur.numerics.simd.control import loop, subroutine, when
+from ebdeblur.numerics.simd.values import LANES, Memory, Value
 
 SLOT = 2 * LANES
 _RADICES = (5, 4, 3, 2)  # larger ones measured no faster

@@ -13,9 +13,9 @@ from typing import Any
 
 from ebdeblur.numerics.fft.butterflies import SLOT, Complex, transform
 from ebdeblur.numerics.jit import kernel
-from ebdeblur.numerics.lanes.control import emitted, loop, when
-from ebdeblur.numerics.lanes.shuffles import load_columns, store_columns, unzipped, zipped
-from ebdeblur.numerics.lanes.values import LANES, Memory, Value
+from ebdeblur.numerics.simd.control import emitted, loop, when
+from ebdeblur.numerics.simd.shuffles import load_columns, store_columns, unzipped, zipped
+from ebdeblur.numerics.simd.values import LANES, Memory, Value
 
 
 @dataclass(frozen=True)

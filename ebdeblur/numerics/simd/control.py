@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ebdeblur.numerics.lanes.values import FLOAT, INDEX, LANES, Memory, Value, in_every_lane
+from ebdeblur.numerics.simd.values import FLOAT, INDEX, LANES, Memory, Value, in_every_lane
 
 
 def loop(start: Value | int, stop: Value, step: Value | int = 1) -> Iterator[Value]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ebdeblur.numerics.lanes.values import LANES, Memory, Value
+from ebdeblur.numerics.simd.values import LANES, Memory, Value
 
 
 def zipped(a: Value, b: Value) -> tuple[Value, Value]:

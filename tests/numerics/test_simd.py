@@ -3,8 +3,8 @@ import pytest
 from numba import njit
 from numba.core.errors import LoweringError
 
-from ebdeblur.numerics.lanes.control import emitted, loop, sums
-from ebdeblur.numerics.lanes.values import LANES, Matrices
+from ebdeblur.numerics.simd.control import emitted, loop, sums
+from ebdeblur.numerics.simd.values import LANES, Matrices
 
 
 @emitted
