@@ -1,24 +1,19 @@
 """Find groups of similar blocks, and denoise each with the Wiener filter of its own covariance.
 
-A block is named by the flat index of its top left pixel. Each lane of a vector has a group of its own, because
-one group's matrices are too small to vectorise well.
+A block is named by the flat index of its top left pixel.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
-from numba import float32, uint64
+from numpy import float32, uint64
 
 from ebdeblur.numerics.jit import kernel
-from ebdeblur.numerics.simd.control import emitted, loop, sums
-from ebdeblur.numerics.simd.shuffles import gather_columns
-from ebdeblur.numerics.simd.values import LANES, Matrices, Memory, Value
+from ebdeblur.numerics.simd.optional import OptionalKernel
 
 SIDE = 6  # 5 is worse, and 8 no better
 REACH = 8  # how far a match may lie from its reference block; farther gained nothing
 _AREA = SIDE * SIDE
 _MEMBERS = 32  # 20 fit the noise; 48 cost half as much again for next to nothing
-_STRIDE = 4  # entries of a row that are summed at once; it divides _AREA and _MEMBERS
+_BATCH = 256  # groups that plain code filters at once, which bounds its memory
 _RANK_BITS = 9  # enough to number the (2·REACH + 1)² shifts
 _JITTER = 1e-6  # of a covariance's trace, which keeps it positive in float32
 # A group's mean moves this far from the pilot's towards the data's, and half as far where its spread is
@@ -26,6 +21,8 @@ _JITTER = 1e-6  # of a covariance's trace, which keeps it positive in float32
 _FRESH_MEAN = 0.6
 _FLAT = 0.3
 _LEAST_SPREAD = 0.1  # of the noise's, so that the weight of a flat group stays finite
+
+_VECTOR_CODE = OptionalKernel("ebdeblur.numerics.blocks_simd", "add_corrections")
 
 
 def similar_blocks(pilot: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -65,7 +62,6 @@ def _distances(
             out[c, s] = total
 
 
-@kernel
 def filter_groups(
     noisy: np.ndarray, pilot: np.ndarray, groups: np.ndarray, noise: np.ndarray, loudness: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -74,118 +70,43 @@ def filter_groups(
     m and C are a group's mean and covariance in the pilot. N is `noise`, the covariance of the noise in a
     block, times the group's `loudness`.
     """
-    width, shape = noisy.shape[1], noisy.shape
-    total, starts = np.zeros(noisy.size, np.float32), np.zeros(noisy.size, np.float32)
-    x, z = np.empty((_AREA, _MEMBERS, LANES), np.float32), np.empty((_AREA, _MEMBERS, LANES), np.float32)
-    matrices, spread = np.empty((_AREA, _AREA, LANES), np.float32), np.empty(LANES, np.float32)
-    for first in range(0, len(groups), LANES):
-        lanes = np.minimum(np.arange(first, first + LANES), len(groups) - 1)
-        batch, louder = groups[lanes].astype(np.int64), loudness[lanes]
-        _gather((x, pilot, batch))
-        _gather((z, noisy, batch))
-        _weigh((z, spread, x, matrices, noise, louder))
-        removed = z.reshape(_AREA, -1).T @ noise
-        for g in range(min(LANES, len(groups) - first)):
-            weight = 1 / (louder[g] * np.sqrt(spread[g] + float32(_LEAST_SPREAD)))
-            for k in range(_MEMBERS):
-                starts[batch[g, k]] += weight
-                _add_block((total, batch[g, k], width, removed, k * LANES + g, -weight * louder[g]))
-    cover = np.zeros(noisy.size, np.float32)
-    for a in range(_AREA):
-        moved = cover[a // SIDE * width + a % SIDE :]
-        for p in range(moved.size):
-            moved[p] += starts[p]
-    return (total + cover * noisy.ravel()).reshape(shape), cover.reshape(shape)
+    total, starts, cover = np.zeros((3, noisy.size), np.float32)
+    arguments = noisy, pilot, groups, noise, loudness, total, starts
+    if not _VECTOR_CODE.ran(*arguments):
+        _add_corrections(*arguments)
+    for offset in _offsets(noisy):
+        cover[offset:] += starts[: starts.size - offset]
+    return (total + cover * noisy.ravel()).reshape(noisy.shape), cover.reshape(noisy.shape)
 
 
-@emitted
-def _gather(out: Memory, picture: Memory, batch: Memory) -> None:
-    """The blocks of a batch of groups, as (pixel, member)."""
-    blocks = Matrices(out)
-    for k in loop(0, blocks.columns):
-        corners = [picture + batch[k + g * _MEMBERS] for g in range(LANES)]
-        for i in loop(0, k.like(SIDE)):
-            for j in (0, SIDE - 4):
-                columns = gather_columns([corner + i * picture.shape[1] + j for corner in corners])
-                for step, column in enumerate(columns):
-                    blocks[i * SIDE + j + step, k] = column
-
-
-@emitted
-def _add_block(
-    picture: Memory, corner: Value, width: Value, blocks: Memory, row: Value, factor: Value
+def _add_corrections(
+    noisy: np.ndarray,
+    pilot: np.ndarray,
+    groups: np.ndarray,
+    noise: np.ndarray,
+    loudness: np.ndarray,
+    total: np.ndarray,
+    starts: np.ndarray,
 ) -> None:
-    for i in range(SIDE):
-        line, added = picture + corner + width * i, (blocks + row * _AREA + i * SIDE).load(SIDE)
-        line.store(line.load(SIDE) + factor.shuffled(factor, range(SIDE)) * added)
+    """Add each block's weighted −N(C + N)⁻¹(z − m) to `total`, and its weight to `starts` at its first pixel."""
+    for first in range(0, len(groups), _BATCH):
+        batch, louder = groups[first : first + _BATCH], loudness[first : first + _BATCH, None, None]
+        pixels = batch[:, None] + _offsets(noisy)[:, None]  # (group, pixel, member)
+        x, z = pilot.take(pixels), noisy.take(pixels)
+        mean = x.mean(axis=2, keepdims=True)
+        x, z = x - mean, z - mean
+        covariance = x @ x.swapaxes(1, 2) / _MEMBERS
+        trace = covariance.trace(axis1=1, axis2=2)[:, None, None]
+        spread = trace / (louder * noise.trace())
+        z -= _FRESH_MEAN * spread / (spread + _FLAT) * z.mean(axis=2, keepdims=True)
+        covariance += louder * noise + _JITTER * trace * np.eye(_AREA, dtype=np.float32)
+        weight = 1 / (louder * np.sqrt(spread + _LEAST_SPREAD))
+        np.add.at(
+            total, pixels.ravel(), (-weight * louder * (noise @ np.linalg.solve(covariance, z))).ravel()
+        )
+        np.add.at(starts, batch, weight[:, 0])
 
 
-@emitted
-def _weigh(
-    noisy: Memory, spreads: Memory, pilot: Memory, room: Memory, noise: Memory, loudness: Memory
-) -> None:
-    """Turn the noisy blocks into (C + N)⁻¹(z − m), and give the trace of C over that of N."""
-    z, x, matrix, louder = Matrices(noisy), Matrices(pilot), Matrices(room), loudness.load()
-    for a in loop(0, x.rows):
-        mean = _mean(x, a)
-        for k in loop(0, x.columns):
-            x[a, k] -= mean
-            z[a, k] -= mean
-    members = Matrices(pilot, transposed=True)
-    for a in loop(0, x.rows):
-        for b, product in _products(members, members, a, a, 0, members.rows):
-            matrix[a, b] = product * (1 / _MEMBERS)
-    trace, noise_trace = sums(0, x.rows, lambda a: [matrix[a, a], noise[a * (_AREA + 1)] * louder], 2)
-    spreads.store(spread := trace / noise_trace)
-    share = spread * _FRESH_MEAN / (spread + _FLAT)
-    for a in loop(0, x.rows):
-        drift = share * _mean(z, a)
-        for k in loop(0, x.columns):
-            z[a, k] -= drift
-        matrix[a, a] += trace * _JITTER
-        for b in loop(a, x.rows):
-            matrix[a, b] += noise[a * _AREA + b] * louder
-    _factorise(matrix)
-    _solve(matrix, z)
-
-
-def _mean(blocks: Matrices, pixel: Value) -> Value:
-    return sums(0, blocks.columns, lambda k: [blocks[pixel, k]], 1)[0] * (1 / _MEMBERS)
-
-
-def _factorise(matrix: Matrices) -> None:
-    """Cholesky, from the upper triangle. The factor is mirrored below the diagonal, which is left inverted."""
-    for a in loop(0, matrix.rows):
-        for b, product in _products(matrix, matrix, a, a, 0, a):
-            matrix[a, b] -= product
-        root = matrix[a, a].root()
-        matrix[a, a] = inverse = root.like(1.0) / root
-        for b in loop(a + 1, matrix.rows):
-            matrix[a, b] *= inverse
-        for b in loop(0, a):
-            matrix[a, b] = matrix[b, a]
-
-
-def _solve(factor: Matrices, sides: Matrices) -> None:
-    def substitute(a: Value, start: Value | int, stop: Value) -> None:
-        for k, known in _products(factor, sides, a, 0, start, stop):
-            sides[a, k] = (sides[a, k] - known) * factor[a, a]
-
-    for a in loop(0, sides.rows):
-        substitute(a, 0, a)
-    for step in loop(0, sides.rows):
-        a = sides.rows - step - 1
-        substitute(a, a + 1, sides.rows)
-
-
-def _products(
-    u: Matrices, v: Matrices, a: Value, first: Value | int, start: Value | int, stop: Value
-) -> Iterator[tuple[Value, Value]]:
-    """Each column b of v, from `first` or a little before, with the sum of u[c, a]·v[c, b] from start to stop."""
-
-    def summed(columns: list[Value]) -> Iterator[tuple[Value, Value]]:
-        totals = sums(start, stop, lambda c: [u[c, a] * v[c, b] for b in columns], _STRIDE)
-        return zip(columns, totals, strict=True)
-
-    for back in loop(0, v.columns - first, _STRIDE):
-        yield from summed([v.columns - back - _STRIDE + step for step in range(_STRIDE)])
+def _offsets(picture: np.ndarray) -> np.ndarray:
+    """Of a block's pixels from its first."""
+    return np.add.outer(np.arange(SIDE) * picture.shape[1], np.arange(SIDE)).ravel()

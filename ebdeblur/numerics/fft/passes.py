@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ebdeblur.numerics.fft.butterflies import SLOT, Complex, transform
+from ebdeblur.numerics.fft.butterflies import Complex, transform
+from ebdeblur.numerics.fft.plans import SLOT
 from ebdeblur.numerics.jit import kernel
 from ebdeblur.numerics.simd.control import emitted, loop, when
 from ebdeblur.numerics.simd.shuffles import load_columns, store_columns, unzipped, zipped

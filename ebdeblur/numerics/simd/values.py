@@ -7,7 +7,8 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-LANES = 8
+from ebdeblur.numerics.simd import LANES
+
 INDEX, FLOAT = ir.IntType(64), ir.FloatType()
 
 
