@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import sep
 from scipy.optimize import nnls
 
+from ebdeblur.numerics.binning import block_means
+from ebdeblur.numerics.mesh import local_level, local_scatter
 from ebdeblur.problem.noises import Noise
 from ebdeblur.problem.observation import Patch
-from ebdeblur.recipes.stars.peaks import MEDIAN_ABSOLUTE, binned, exact, filled
+from ebdeblur.recipes.stars.peaks import MEDIAN_ABSOLUTE, exact, filled
 from ebdeblur.survey.noise.photons import calibrate
 
 _MESH = 32  # px over which the sky's noise is measured
@@ -89,26 +90,14 @@ class SkyNoise:
         return replace(self, gain=float(gain) if self.model.GAUSSIAN else self.gain, misfit=misfit)
 
 
-def local_scatter(values: np.ndarray, mesh: int) -> np.ndarray:
-    """The deviation of the values round each pixel, outliers aside. NaN is left out."""
-    if not (np.abs(values) > 0).any():
-        return np.zeros_like(values)
-    return np.maximum(_mesh(values, mesh).rms(), 0)
-
-
-def local_level(values: np.ndarray, mesh: int) -> np.ndarray:
-    """Their most common value round each pixel."""
-    return _mesh(values, mesh).back()
-
-
 def _loudness(patches: list[Patch], grains: list[np.ndarray], factor: int) -> float:
     """The power of the grain of binned pixels over that of the pixels themselves. White noise gives 1."""
     ratios = []
     for patch, grain in zip(patches, grains, strict=True):
         if min(grain.shape) >= 8 * factor:
-            weight = None if patch.weight is None else binned(patch.weight, factor)
-            coarse = factor * _grain(binned(exact(patch), factor), weight)
-            ratios.append((coarse / np.maximum(binned(grain, factor), _LEAST_SIGMA))[::4, ::4].ravel())
+            weight = None if patch.weight is None else block_means(patch.weight, factor)
+            coarse = factor * _grain(block_means(exact(patch), factor), weight)
+            ratios.append((coarse / np.maximum(block_means(grain, factor), _LEAST_SIGMA))[::4, ::4].ravel())
     return max(float(np.quantile(np.concatenate(ratios), _QUIET)) ** 2, 1.0) if ratios else 1.0
 
 
@@ -116,11 +105,3 @@ def _grain(values: np.ndarray, weight: np.ndarray | None) -> np.ndarray:
     """The deviation of white noise, at full weight, that has the finest detail round each pixel."""
     detail = np.pad(np.diff(np.diff(values, 2, axis=0), 2, axis=1) / 6, 1, constant_values=np.nan)
     return local_scatter(detail if weight is None else detail * np.sqrt(weight), _MESH)
-
-
-def _mesh(values: np.ndarray, mesh: int) -> sep.Background:
-    missing = ~np.isfinite(values)
-    values = np.ascontiguousarray(np.where(missing, 0, values), np.float32)
-    # Equal meshes: a sliver at the edge would have too few pixels.
-    height, width = (-(-length // max(round(length / mesh), 1)) for length in values.shape)
-    return sep.Background(values, mask=missing, bw=width, bh=height)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.kriging import smooth_fill
 from ebdeblur.numerics.smoothing import smoothed
 from ebdeblur.problem.observation import Patch
@@ -9,6 +10,8 @@ from ebdeblur.problem.observation import Patch
 FWHM_PER_SIGMA = 2.3548200450309493
 MEDIAN_ABSOLUTE = 0.6745  # of a standard normal variable
 _ROUND = 0.1  # determinant over squared trace of the curvature: 0.25 for a round peak, 0 for a filament
+
+binned = block_means
 
 
 def filled(patch: Patch) -> np.ndarray:
@@ -63,9 +66,3 @@ def scatter(values: np.ndarray) -> float:
     sample = np.abs(values[::2, ::2])
     sample = sample[sample > 0]
     return float(np.median(sample)) / MEDIAN_ABSOLUTE if sample.size else 0.0
-
-
-def binned(values: np.ndarray, factor: int) -> np.ndarray:
-    rows, columns = (length // factor * factor for length in values.shape)
-    strips = np.add.reduce([values[start:rows:factor] for start in range(factor)])
-    return np.add.reduce([strips[:, start:columns:factor] for start in range(factor)]) / np.float32(factor**2)
