@@ -121,16 +121,16 @@ def swap_data(
     stiffnesses: np.ndarray,
     new_data: np.ndarray,
 ) -> None:
-    """Replace T, and change ξ so that X stays where it is."""
+    """Replace T, and change ξ so that X stays where it is. That change is left in `new_data`."""
     w0, c0 = float32(weight), float32(stiffness)
     for i in range(data.shape[0]):
         xi, h, t, ws, cs, new = whitened[i], transfer[i], data[i], weights[i], stiffnesses[i], new_data[i]
         for j in range(t.size):
             w = w0 * ws[j]
-            xi[j] += _times(
-                w / np.sqrt(w * _power(h[j]) + c0 * cs[j]), _product(h[j].conjugate(), t[j] - new[j])
-            )
-            t[j] = new[j]
+            gain = w / np.sqrt(w * _power(h[j]) + c0 * cs[j])
+            change = _times(gain, _product(h[j].conjugate(), t[j] - new[j]))
+            xi[j] += change
+            t[j], new[j] = new[j], change
 
 
 @rowwise

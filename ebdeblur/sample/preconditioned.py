@@ -106,8 +106,9 @@ class PreconditionedSampler(PriorSampler):
         self._steps += 1
         if model.noise.GAUSSIAN:
             if not seen.whole and (seen.graded or self._steps % REFILL_EVERY == 0):
-                langevin.swap_data(*gaussian, self._refilled(transfer, variance))
-            misfit, cross_spectrum = self._move(model, gaussian)
+                misfit, cross_spectrum = self._refill_and_move(model, gaussian, transfer, variance)
+            else:
+                misfit, cross_spectrum = self._move(model, gaussian)
             misfit += self._extra_misfit / variance
             cost, count = misfit / 2, seen.grid.size + self._extra_count
         else:
@@ -119,6 +120,18 @@ class PreconditionedSampler(PriorSampler):
             _, cross_spectrum = self._move(model, gaussian)
         kernel_score = self._transfer.kernel_score(cross_spectrum) if model.blur.free else None
         return Draw(self._potential.statistics, -cost - self._potential.energy, misfit, count, kernel_score)
+
+    def _refill_and_move(
+        self, model: Model, gaussian: _Gaussian, transfer: np.ndarray, variance: float
+    ) -> tuple[float, np.ndarray]:
+        """Zₖ is part of the state, and its mean is √(h/2)·ξ for the whitened ξ. New data change ξ by some Δ, so
+        Zₖ must follow, which adds h·Δ/2 to the step. Without that the chain runs hot, and θ comes out low."""
+        change = self._refilled(transfer, variance)
+        langevin.swap_data(*gaussian, change)
+        described = self._move(model, gaussian)
+        change *= np.float32(STEP / 2)
+        self._whitened += change
+        return described
 
     def _refilled(self, transfer: np.ndarray, variance: float) -> np.ndarray:
         spectrum = self._white()

@@ -80,11 +80,14 @@ def test_sapg_finds_the_maximiser_of_the_weighted_likelihood():
             - pull @ np.linalg.solve(precision, pull)
         )
 
-    best = np.exp(scipy.optimize.minimize_scalar(cost, bounds=(-9, 0), options={"xatol": 0.01}).x)
+    best = np.exp(scipy.optimize.minimize_scalar(cost, bounds=(-9, 0), options={"xatol": 0.001}).x)
     given = {"prior": "quadratic", "noise": f"gaussian:sigma={SIGMA}", "boundary": "periodic"}
-    found = ebdeblur.estimate_parameters(y, psf=kernel, weight=weight, iterations=1200, tolerance=0, **given)
-    # Finite steps leave it 5 ± 1 % low.
-    assert found.report["prior"]["theta"] == pytest.approx(best, rel=0.08)
+    given |= {"psf": kernel, "weight": weight, "iterations": 600, "tolerance": 0}
+    reports = [ebdeblur.estimate_parameters(y, seed=seed, **given).report for seed in range(12)]
+    found = [report["prior"]["theta"] for report in reports]
+    scatter = np.std(found, ddof=1)
+    assert np.mean(found) == pytest.approx(best, abs=3 * scatter / np.sqrt(len(found)))
+    assert scatter < reports[0]["standard_error"]["prior.theta"] / 2
 
 
 @pytest.mark.parametrize(
