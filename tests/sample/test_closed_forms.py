@@ -29,24 +29,26 @@ def maximiser(y, blur_of, start):
     return np.exp(scipy.optimize.minimize(cost, np.log(start), method="Nelder-Mead").x)
 
 
-@pytest.mark.parametrize(
-    ("options", "error"),
-    [
-        ({"tolerance": 0}, 0.03),
-        ({"tolerance": 0, "seed": 1}, 0.03),
-        ({}, 0.12),  # from a start 4.5 times too high, it stops 6.5 ± 2.5 % short of the goal
-        ({"update": "exact"}, 0.07),
-        ({"sampler": "myula", "iterations": 4000}, 0.07),
-    ],
-    ids=str,
-)
-def test_samplers_find_the_maximiser(options, error):
+@pytest.mark.parametrize("options", [{}, {"tolerance": 0}, {"update": "exact"}], ids=str)
+def test_sapg_finds_the_maximiser_without_bias(options):
+    """The start is 4.5 times too high."""
+    y = degraded()
+    given = {"blur": BLUR, "prior": "quadratic", "boundary": "periodic"} | options
+    reports = [ebdeblur.estimate_parameters(y, seed=seed, **given).report for seed in range(16)]
+    found = np.array([[report["prior"]["theta"], report["noise"]["sigma"]] for report in reports])
+    bias, scatter = found.mean(axis=0) - maximiser(y, lambda: BLUR, [1e-3, 3]), found.std(axis=0, ddof=1)
+    assert np.all(np.abs(bias) < 3 * scatter / np.sqrt(len(found)))
+    # The chain adds less than the data leave open, so a noisy estimator cannot pass.
+    assert np.all(scatter < [reports[0]["standard_error"][name] for name in ("prior.theta", "noise.sigma")])
+    assert reports[0]["source"]["prior.theta"] == "sapg"
+
+
+def test_myula_finds_the_maximiser():
     y = degraded()
     theta, sigma = maximiser(y, lambda: BLUR, [1e-3, 3])
-    report = ebdeblur.estimate_parameters(
-        y, blur=BLUR, prior="quadratic", boundary="periodic", **options
-    ).report
-    assert report["prior"]["theta"] == pytest.approx(theta, rel=error)
+    given = {"blur": BLUR, "prior": "quadratic", "boundary": "periodic"}
+    report = ebdeblur.estimate_parameters(y, sampler="myula", iterations=4000, **given).report
+    assert report["prior"]["theta"] == pytest.approx(theta, rel=0.07)
     assert report["noise"]["sigma"] == pytest.approx(sigma, rel=0.03)
     assert report["source"]["prior.theta"] == "sapg"
 

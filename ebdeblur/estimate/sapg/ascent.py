@@ -55,6 +55,9 @@ class Schedule:
     averaged agree within the tolerance, which a slow slide cannot fake. Without it the rule is the papers':
     one iteration changes the running mean by less than the tolerance. A tolerance is relative; `slack` is
     an absolute allowance on top, for each parameter.
+
+    The burn-in is the time to settle from nearby. It starts with the first step that is shorter than
+    `longest_move`, since a rule that is held to that is still on its way.
     """
 
     warm_up: int
@@ -63,6 +66,7 @@ class Schedule:
     tolerance: float
     drift: bool = True
     slack: np.ndarray | float = 0.0
+    longest_move: np.ndarray | float = np.inf
 
     def adjusted(self, settings: Settings) -> "Schedule":
         """With the user's counts. A shorter run keeps its share of burn-in."""
@@ -72,6 +76,8 @@ class Schedule:
         chosen: dict[str, Any] = {"burn_in": burn_in} | {
             name: value for name, value in given.items() if value is not None
         }
+        if settings.burn_in is not None:
+            chosen["longest_move"] = np.inf
         return replace(self, iterations=iterations, **chosen)
 
 
@@ -109,19 +115,22 @@ def ascend(
             observe("warm-up", values, values)
 
     iterates, sums = [], [np.zeros_like(values)]
-    mean, burn_in, converged = values, 0, False
+    mean, approach, burn_in, converged = values, 0, 0, False
     for count in range(1, schedule.iterations + 1):
         score = _finite(chain.advance(values))
-        values = _finite(space.moved(values, step(count, values, score)))
+        move = step(count, values, score)
+        if count == approach + 1 and np.any(np.abs(move) > 0.999 * schedule.longest_move):
+            approach = count
+        values = _finite(space.moved(values, move))
         iterates.append(values)
         sums.append(sums[-1] + values)
-        burn_in = min(max(schedule.burn_in, count // 2 if schedule.drift else 0), count - 1)
+        burn_in = min(max(approach + schedule.burn_in, count // 2 if schedule.drift else 0), count - 1)
         previous, mean = mean, _mean(sums, burn_in, count)
         if observe:
             observe("sapg", values, mean)
         change = _drift(sums, burn_in, count) if schedule.drift else np.abs(mean - previous)
         # An average of a few iterates would pass either rule by chance.
-        ripe = count >= schedule.burn_in + max(schedule.burn_in if schedule.drift else 0, 4)
+        ripe = count >= approach + schedule.burn_in + max(schedule.burn_in if schedule.drift else 0, 4)
         converged = ripe and bool(np.all(change <= schedule.tolerance * np.abs(mean) + schedule.slack))
         if converged and schedule.tolerance > 0:
             break

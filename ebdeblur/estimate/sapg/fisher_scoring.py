@@ -70,6 +70,7 @@ def _climb(task: Task, observations: list[Observation], least: dict[str, float])
         burn_in=_SCHEDULE.burn_in * patience,
         iterations=_SCHEDULE.iterations * patience,
         slack=newton.standard_error,
+        longest_move=newton.longest_move,
     ).adjusted(settings)
     return ascend(chain, chain.start, chain.space, newton, schedule, chain.recorder(task)), chain
 
@@ -81,6 +82,7 @@ class _Newton:
         self.exact = exact
         self._chain, self._observations, self._space = chain, observations, chain.space
         self._unit = np.where(self._space.log_scale, 1.0, np.degrees(1.0))
+        self.longest_move = _LARGEST_MOVE * self._unit
         self._refresh()
 
     def _refresh(self) -> None:
@@ -101,7 +103,7 @@ class _Newton:
         held = ((values <= self._space.low) & (move < 0)) | ((values >= self._space.high) & (move > 0))
         if held.any():
             move = self._step(score, ~held)
-        move /= max(1.0, float(np.max(np.abs(move) / self._unit)) / _LARGEST_MOVE)
+        move /= max(1.0, float(np.max(np.abs(move) / self.longest_move)))
         if self.exact:
             exact = exact_move(score, self._chain.expected, self._chain.model)
             move = np.where(np.isnan(exact), move, exact)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import camera, error
+from scenes import camera, error, full_laplacian, full_transfer
 from scipy.ndimage import gaussian_filter
 
 import ebdeblur
@@ -27,6 +27,14 @@ def test_the_loop_averages_projects_and_is_not_fooled_by_a_slow_slide():
     assert climb(Schedule(0, 10, 500, 1e-3), 0.3, high=2).theta == pytest.approx(2)
     assert climb(Schedule(0, 10, 200, 1e-3, drift=False), 5e-4).converged
     assert not climb(Schedule(0, 10, 200, 1e-3), 5e-4).converged
+
+
+def test_steps_at_full_length_are_no_part_of_the_burn_in():
+    space = Space(np.array([0.0]), np.array([np.inf]), np.array([False]))
+    schedule = Schedule(0, 10, 500, 0.5, longest_move=0.125)
+    found = ascend(Parabola(), np.zeros(1), space, lambda n, x, score: np.minimum(score / 2, 0.125), schedule)
+    assert found.burn_in == 23 + 10  # from 0 to 2.875, and then the gap halves at each step
+    assert found.theta == pytest.approx(3, abs=0.125 / 2**10)
 
 
 def laplace_coefficients(thetas, side=256):
@@ -72,7 +80,11 @@ def test_the_samplers_agree_on_tv_once_converged():
 def test_two_chains_find_the_quadratic_prior_inside_hubers(sampler):
     y = ebdeblur.degrade(camera(64), BLUR, noise="gaussian:sigma=2", boundary="periodic").image
     model = {"blur": BLUR, "noise": "gaussian:sigma=2", "boundary": "periodic"}
-    quadratic = ebdeblur.estimate_parameters(y, prior="quadratic", **model).report["prior"]["theta"]
+    power = np.abs(np.fft.fft2(y, norm="ortho")).ravel()[1:] ** 2
+    gain = np.abs(full_transfer(ebdeblur.blur_kernel(BLUR), y.shape)).ravel()[1:] ** 2
+    thetas = np.geomspace(1e-4, 1e-2, 500)
+    spectra = np.outer(1 / thetas, gain / full_laplacian(y.shape).ravel()[1:]) + 2**2
+    quadratic = thetas[np.sum(np.log(spectra) + power / spectra, axis=1).argmin()]
     long = {"warm_up": 1000, "iterations": 1500, "burn_in": 700, "tolerance": 0, "theta_step": 4}
     options = {"sampler": sampler, "thinning": 2} | (long if sampler == "myula" else {})
     huber = ebdeblur.estimate_parameters(y, prior="huber:delta=300", **model, **options).report["prior"][
