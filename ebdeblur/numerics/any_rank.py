@@ -1,12 +1,14 @@
-"""The functions of `stencils` for any rank and spacing, and for second differences, in plain NumPy."""
+"""The functions of `stencils` for any rank and spacing, and for second differences, in a pass for each difference."""
 
+import math
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
-from ebdeblur.numerics import stencils
+from ebdeblur.numerics import pointwise, stencils
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.numerics.jit import kernel
 
 
 def stencils_for(grid: Grid, order: int = 1) -> Any:
@@ -27,16 +29,15 @@ class Stencils:
     ORDER = 1
 
     def __init__(self, spacing: tuple[float, ...]) -> None:
-        self._axes = [(axis, np.float32(1 / step)) for axis, step in enumerate(spacing)][::-1]
+        self._axes = [(axis, 1 / step) for axis, step in enumerate(spacing)][::-1]
 
     def gradient(self, x: np.ndarray, out: np.ndarray) -> None:
         for part, (axis, gain) in zip(out, self._axes, strict=True):
-            np.multiply(np.roll(x, -1, axis) - x, gain, out=part)
+            _difference(x, axis, 1, gain, part)
 
     def gradient_adjoint(self, field: np.ndarray, scale: float, out: np.ndarray) -> None:
-        out[:] = 0
         for part, (axis, gain) in zip(field, self._axes, strict=True):
-            out += (np.roll(part, 1, axis) - part) * np.float32(scale * gain)
+            _difference(part, axis, -1, scale * gain, out, add=axis < out.ndim - 1)
 
     def smooth_tv(
         self, x: np.ndarray, theta: float, smoothing: float, flux: np.ndarray
@@ -63,21 +64,15 @@ class Stencils:
         relaxation: float,
         target: np.ndarray,
     ) -> tuple[float, float]:
-        def shrunk() -> np.ndarray:
-            return state * (1 - threshold / np.maximum(_length(state), delta + threshold))
-
-        value, _ = self.huber(x, 1.0, delta, target)
         self.gradient(x, target)
-        gap = target - shrunk()
-        state += relaxation * gap
-        target[:] = 2 * shrunk() - state
-        return value, _sum(gap**2)
+        rows = len(state), -1, x.shape[-1]
+        return pointwise.group_split(target.reshape(rows), state.reshape(rows), threshold, relaxation, delta)
 
     def huber_prox(
         self, x: np.ndarray, weight: float, delta: float, iterations: int, dual: np.ndarray, out: np.ndarray
     ) -> None:
         stiffness, slopes = delta / weight, np.empty_like(dual)
-        norm = (4.025 * sum(float(gain) ** 2 for _, gain in self._axes)) ** self.ORDER  # over ‖∇‖²
+        norm = (4.025 * sum(gain**2 for _, gain in self._axes)) ** self.ORDER  # over ‖∇‖²
         step = 2 / (norm + 2 * stiffness)
         dual[:], out[:] = 0, x
         for _ in range(iterations):
@@ -96,29 +91,44 @@ class SecondDifferences(Stencils):
     def __init__(self, spacing: tuple[float, ...]) -> None:
         super().__init__(spacing)
         self._pairs = [
-            (first, second, np.float32(one * other * (1 if first == second else 2**0.5)))
+            (first, second, one * other * (1 if first == second else 2**0.5))
             for (first, one), (second, other) in combinations_with_replacement(self._axes, 2)
         ]
 
     def gradient(self, x: np.ndarray, out: np.ndarray) -> None:
-        slopes = [_difference(x, axis, -1) for axis in range(x.ndim)]
+        slope = np.empty_like(out[0])
         for part, (first, second, gain) in zip(out, self._pairs, strict=True):
-            np.multiply(_difference(slopes[first], second, 1 if first == second else -1), gain, out=part)
+            if first == second:  # the first of the pairs that share this slope
+                _difference(x, first, 1, 1.0, slope)
+            _difference(slope, second, -1 if first == second else 1, gain, part)
 
     def gradient_adjoint(self, field: np.ndarray, scale: float, out: np.ndarray) -> None:
-        slopes = np.zeros((out.ndim, *out.shape), out.dtype)
+        slope = np.empty_like(out)
         for part, (first, second, gain) in zip(field, self._pairs, strict=True):
-            slopes[first] += _difference(part, second, -1 if first == second else 1) * np.float32(
-                scale * gain
-            )
-        out[:] = sum(_difference(slope, axis, 1) for axis, slope in enumerate(slopes))
+            _difference(part, second, 1 if first == second else -1, gain, slope, add=first != second)
+            if second == 0:  # the last of them
+                _difference(slope, first, -1, scale, out, add=first < out.ndim - 1)
 
 
-def _difference(x: np.ndarray, axis: int, shift: int) -> np.ndarray:
-    """The forward difference for a shift of −1, and its adjoint for 1."""
-    moved = np.roll(x, shift, axis)
-    moved -= x
-    return moved
+def _difference(x: np.ndarray, axis: int, way: int, gain: float, out: np.ndarray, add: bool = False) -> None:
+    """gain times the forward difference for a way of 1, and its adjoint for −1."""
+    period = math.prod(x.shape[axis:])
+    shift = way * (period // x.shape[axis]) % period
+    _shifted_difference(np.ascontiguousarray(x), period, shift, float(gain), out, add)
+
+
+@kernel
+def _shifted_difference(
+    x: np.ndarray, period: int, shift: int, gain: float, out: np.ndarray, add: bool
+) -> None:
+    """In flat memory, a periodic step along any axis turns each run of `period` values round by `shift`."""
+    values, results, factor = x.reshape(-1), out.reshape(-1), np.float32(gain)
+    for run in range(0, values.size, period):
+        for start, source, count in ((0, shift, period - shift), (period - shift, 0, shift)):
+            for j in range(count):
+                here, there = np.uint64(run + start + j), np.uint64(run + source + j)
+                change = factor * (values[there] - values[here])
+                results[here] = results[here] + change if add else change
 
 
 def _length(field: np.ndarray) -> np.ndarray:

@@ -180,15 +180,23 @@ def absolute_split(
 
 @kernel
 def group_split(
-    image: np.ndarray, state: np.ndarray, threshold: float, relaxation: float
+    image: np.ndarray, state: np.ndarray, threshold: float, relaxation: float, delta: float = 1e-12
 ) -> tuple[float, float]:
-    """`absolute_split` for the sum of the Euclidean norms along the first of three axes."""
-    cut, factor = float32(threshold), float32(relaxation)
+    """`absolute_split` for Σ huber_δ of the Euclidean norms along the first of three axes, valued at `image`."""
+    cut, factor, knee = float32(threshold), float32(relaxation), float32(delta)
+    least = float32(delta / (delta + threshold))
     parts, rows, columns = state.shape
-    kept = np.empty(columns, float32)
+    squares = np.empty(columns, float32)
     value = residual = 0.0
     for i in range(rows):
-        _kept_share(state, i, cut, kept)
+        _squared_lengths(image, i, squares)
+        row = float32(0)
+        for j in range(columns):
+            length = np.sqrt(squares[j])
+            capped = min(length, knee)
+            row += capped * (length - float32(0.5) * capped)
+        value += float(row)
+        kept = _kept_share(state, i, cut, least, squares)
         for k in range(parts):
             v, s = image[k, i], state[k, i]
             row = float32(0)
@@ -197,28 +205,29 @@ def group_split(
                 s[j] += factor * gap
                 row += gap * gap
             residual += float(row)
-        value += float(_kept_share(state, i, cut, kept))
+        kept = _kept_share(state, i, cut, least, squares)
         for k in range(parts):
             v, s = image[k, i], state[k, i]
             for j in range(columns):
                 v[j] = (float32(2) * kept[j] - float32(1)) * s[j]
-    return value, residual
+    return value / delta, residual
 
 
 @inline
-def _kept_share(state: np.ndarray, i: int, cut: float32, kept: np.ndarray) -> float32:
-    kept[:] = _TINY
-    for k in range(state.shape[0]):
-        s = state[k, i]
-        for j in range(kept.size):
-            kept[j] += s[j] * s[j]
-    total = float32(0)
-    for j in range(kept.size):
-        length = np.sqrt(kept[j])
-        shrunk = max(length - cut, float32(0))
-        kept[j] = shrunk / length
-        total += shrunk
-    return total
+def _squared_lengths(field: np.ndarray, i: int, out: np.ndarray) -> None:
+    out[:] = _TINY
+    for k in range(field.shape[0]):
+        part = field[k, i]
+        for j in range(out.size):
+            out[j] += part[j] * part[j]
+
+
+@inline
+def _kept_share(state: np.ndarray, i: int, cut: float32, least: float32, out: np.ndarray) -> np.ndarray:
+    _squared_lengths(state, i, out)
+    for j in range(out.size):
+        out[j] = max(float32(1) - cut / np.sqrt(out[j]), least)
+    return out
 
 
 @rowwise

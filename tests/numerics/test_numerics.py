@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import convolved, differences, differences_adjoint
 from scipy import ndimage
+from scipy.special import huber
 
 from ebdeblur.numerics import langevin
-from ebdeblur.numerics.any_rank import stencils_for
+from ebdeblur.numerics.any_rank import field_shape, stencils_for
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.numerics.haar import Basis, Frame, band_gains
 from ebdeblur.numerics.kriging import bridge_rim, krige, solve_toeplitz
@@ -50,6 +51,39 @@ def test_gradient_and_its_adjoint(spacing, shape):
     np.testing.assert_allclose(field, differences(x, spacing), atol=1e-6)
     assert np.sum(back * x) == pytest.approx(2 * np.sum(p * field), abs=1e-3)
     np.testing.assert_allclose(grid.filter(x, grid.laplacian), differences_adjoint(field, spacing), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("shape", "spacing"), [((5, 7), (1, 1)), ((2, 4, 5), (3, 1, 0.5)), ((1, 3, 1), (1, 1, 1))]
+)
+def test_second_differences_have_the_hessians_norm_and_their_adjoint(shape, spacing):
+    grid = Grid(shape, spacing)
+    stencils, x, p = stencils_for(grid, 2), noise(*shape), noise(*field_shape(grid, 2), seed=1)
+    field, back = np.full_like(p, np.nan), np.full_like(x, np.nan)
+    stencils.gradient(x, field)
+    stencils.gradient_adjoint(p, 2.0, back)
+    assert np.sum(field**2) == pytest.approx(np.sum(grid.filter(x, grid.laplacian) ** 2), rel=1e-5)
+    assert np.sum(back * x) == pytest.approx(2 * np.sum(p * field), abs=1e-3)
+
+
+@pytest.mark.parametrize("spacing", [(1, 1), (3, 1, 1)])
+@pytest.mark.parametrize(("threshold", "delta"), [(0.8, 1e-12), (0.8, 0.5), (2e12, 1e12)])
+def test_the_huber_split_is_a_douglas_rachford_step(spacing, threshold, delta):
+    def prox(field):
+        length = np.linalg.norm(field, axis=0)
+        return field * np.where(
+            length < delta + threshold, delta / (delta + threshold), 1 - threshold / length
+        )
+
+    grid = Grid((4, 9, 11)[-len(spacing) :], spacing)
+    x, state = noise(*grid.shape), noise(*field_shape(grid), seed=1)
+    slopes, target = differences(x.astype(float), spacing), np.empty_like(state)
+    gap = slopes - prox(state)
+    moved = state + 1.7 * gap
+    value, residual = stencils_for(grid).huber_split(x, state, threshold, delta, 1.7, target)
+    assert value * delta == pytest.approx(huber(delta, np.linalg.norm(slopes, axis=0)).sum(), rel=1e-5, abs=0)
+    assert residual == pytest.approx(np.sum(gap**2), rel=1e-5)
+    np.testing.assert_allclose([state, target], [moved, 2 * prox(moved) - moved], atol=1e-5)
 
 
 @quick
