@@ -40,9 +40,9 @@ def _interpreted(function: F) -> F:
     """Machine code wraps its integers round and divides by zero in silence, and kernels count on that."""
 
     @wraps(function)
-    def silently(*arguments: Any) -> Any:
+    def silently(*arguments: Any, **named: Any) -> Any:
         with np.errstate(all="ignore"):
-            return function(*arguments)
+            return function(*arguments, **named)
 
     return cast(F, silently)
 

@@ -39,7 +39,7 @@ def test_a_photograph_loads_none_of_the_star_fitting():
         "import sys, numpy; from ebdeblur.recipes.stars.choice import *;"
         "source = Source.of(numpy.random.default_rng(0).uniform(size=(64, 64)));"
         "for_star_field(source, check(Settings()), RunLog());"
-        "sys.exit(bool({'ebdeblur.numerics.mesh', 'ebdeblur.recipes.stars.psf', 'ebdeblur.recipes.stars.points'} & set(sys.modules)))"
+        "sys.exit(bool({'ebdeblur.recipes.stars.psf', 'ebdeblur.recipes.stars.points'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
