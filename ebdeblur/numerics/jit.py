@@ -1,5 +1,10 @@
-"""How every kernel is compiled, and the notice that the first run gives."""
+"""How every kernel is compiled, and the notice that the first run gives.
 
+Numba's internals are imported where they are used, so that a change in them costs only the cache or the notice.
+"""
+
+import hashlib
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import wraps
@@ -22,15 +27,67 @@ _OPTIONS: dict[str, Any] = {
 _HELPER_OPTIONS: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}  # LLVM inlines far faster
 
 
+class _CheckedFiles:
+    """Numba's cache files, with a digest in each entry.
+
+    Numba updates its index before it writes the code. After a full disk or a race the index can thus lead to
+    another signature's code or to an older source's, and running that, or damaged code, would crash.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._files, name)
+
+    def _digest(self, key: Any, code: bytes) -> bytes:
+        return hashlib.sha256(repr((key, self._files._source_stamp)).encode() + code).digest()
+
+    def save(self, key: Any, data: Any) -> None:
+        from numba.core import serialize
+
+        code = serialize.dumps(data)
+        self._files.save(key, (self._digest(key, code), code))
+
+    def load(self, key: Any) -> Any:
+        entry = self._files.load(key)
+        return pickle.loads(entry[1]) if entry and entry[0] == self._digest(key, entry[1]) else None
+
+
+class _ForgivingCache:
+    """Numba's cache, in which whatever goes wrong is a miss."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache, cache._cache_file = cache, _CheckedFiles(cache._cache_file)
+        self._load = cache._load_overload
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            from numba.core.runtime import rtsys
+
+            # Numba's own method first loads all that compiling needs, which takes a fifth of a short run.
+            rtsys.initialize(context)
+            return self._load(signature, context)
+        except Exception:
+            with suppress(Exception):
+                self._cache.flush()  # a damaged index would stop every later save too
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(*arguments)
+
+
 def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code on disk if that can be done."""
     if JIT_OFF:
         return _interpreted(function)
     try:
-        from ebdeblur.numerics.compile_cache import ForgivingCache
-
         compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
-        compiled._cache = ForgivingCache(compiled._cache)
+        compiled._cache = _ForgivingCache(compiled._cache)
     except Exception:  # no folder is writable, or this Numba is built otherwise
         compiled = numba.njit(**_OPTIONS)(function)
     return cast(F, compiled)
