@@ -22,7 +22,7 @@ _FRESH_MEAN = 0.6
 _FLAT = 0.3
 _LEAST_SPREAD = 0.1  # of the noise's, so that the weight of a flat group stays finite
 
-_VECTOR_CODE = OptionalKernel("ebdeblur.numerics.simd.group_filter", "add_corrections")
+_VECTOR_CODE = OptionalKernel("ebdeblur.numerics.blocks.vector_code", "add_corrections")
 
 
 def similar_blocks(pilot: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
