@@ -1,18 +1,21 @@
-"""How every kernel is compiled, and the notice that the first run gives."""
+"""How every kernel is compiled, and the notice that the first run gives.
+
+Numba's internals are imported where they are used, so that a change in them costs only the cache or the notice.
+"""
 
 import hashlib
 import pickle
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event, serialize
-from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+JIT_OFF: bool = bool(getattr(numba.config, "DISABLE_JIT", False))
 
 # Full fast-math would let LLVM assume that NaN never occurs, and a diverged run must stay visible.
 _OPTIONS: dict[str, Any] = {
@@ -41,6 +44,8 @@ class _CheckedFiles:
         return hashlib.sha256(repr((key, self._files._source_stamp)).encode() + code).digest()
 
     def save(self, key: Any, data: Any) -> None:
+        from numba.core import serialize
+
         code = serialize.dumps(data)
         self._files.save(key, (self._digest(key, code), code))
 
@@ -61,6 +66,8 @@ class _ForgivingCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
+            from numba.core.runtime import rtsys
+
             # Numba's own method first loads all that compiling needs, which takes a fifth of a short run.
             rtsys.initialize(context)
             return self._load(signature, context)
@@ -76,12 +83,25 @@ class _ForgivingCache:
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code on disk if that can be done."""
+    if JIT_OFF:
+        return _interpreted(function)
     try:
         compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
         compiled._cache = _ForgivingCache(compiled._cache)
     except Exception:  # no folder is writable, or this Numba is built otherwise
         compiled = numba.njit(**_OPTIONS)(function)
     return cast(F, compiled)
+
+
+def _interpreted(function: F) -> F:
+    """Machine code wraps its integers round and divides by zero in silence, and kernels count on that."""
+
+    @wraps(function)
+    def silently(*arguments: Any, **named: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **named)
+
+    return cast(F, silently)
 
 
 def rowwise(function: F) -> F:
@@ -109,21 +129,21 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function))
 
 
-class _FirstCompilation(event.Listener):
-    def __init__(self, notify: Callable[[], None]) -> None:
-        self._notify: Callable[[], None] | None = notify
-
-    def on_start(self, event: event.Event) -> None:
-        notify, self._notify = self._notify, None
-        if notify:
-            notify()
-
-    def on_end(self, event: event.Event) -> None:
-        pass
-
-
 @contextmanager
 def on_compilation(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` once if a kernel has to be compiled rather than loaded from the cache."""
-    with event.install_listener("numba:compile", _FirstCompilation(notify)):
+    due = [notify]
+    with ExitStack() as listening:
+        with suppress(Exception):  # a Numba that is built otherwise compiles without notice
+            from numba.core import event
+
+            class FirstCompilation(event.Listener):
+                def on_start(self, event: Any) -> None:
+                    if due:
+                        due.pop()()
+
+                def on_end(self, event: Any) -> None:
+                    pass
+
+            listening.enter_context(event.install_listener("numba:compile", FirstCompilation()))
         yield

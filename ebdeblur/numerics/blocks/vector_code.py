@@ -1,81 +1,33 @@
-"""Find groups of similar blocks, and denoise each with the Wiener filter of its own covariance.
+"""`blocks._add_corrections` in vector code.
 
-A block is named by the flat index of its top left pixel. Each lane of a vector has a group of its own, because
-one group's matrices are too small to vectorise well.
+Each lane of a vector has a group of its own, because one group's matrices are too small to vectorise well.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
-from numba import float32, uint64
+from numpy import float32
 
+from ebdeblur.numerics.blocks import _AREA, _FLAT, _FRESH_MEAN, _JITTER, _LEAST_SPREAD, _MEMBERS, SIDE
 from ebdeblur.numerics.jit import kernel
-from ebdeblur.numerics.lanes.control import emitted, loop, sums
-from ebdeblur.numerics.lanes.shuffles import gather_columns
-from ebdeblur.numerics.lanes.values import LANES, Matrices, Memory, Value
+from ebdeblur.numerics.simd.control import emitted, loop, sums
+from ebdeblur.numerics.simd.shuffles import gather_columns
+from ebdeblur.numerics.simd.values import LANES, Matrices, Memory, Value
 
-SIDE = 6  # 5 is worse, and 8 no better
-REACH = 8  # how far a match may lie from its reference block; farther gained nothing
-_AREA = SIDE * SIDE
-_MEMBERS = 32  # 20 fit the noise; 48 cost half as much again for next to nothing
 _STRIDE = 4  # entries of a row that are summed at once; it divides _AREA and _MEMBERS
-_RANK_BITS = 9  # enough to number the (2·REACH + 1)² shifts
-_JITTER = 1e-6  # of a covariance's trace, which keeps it positive in float32
-# A group's mean moves this far from the pilot's towards the data's, and half as far where its spread is
-# _FLAT times the noise's. Flat groups must not follow: they would show the ghosts of an inexact PSF.
-_FRESH_MEAN = 0.6
-_FLAT = 0.3
-_LEAST_SPREAD = 0.1  # of the noise's, so that the weight of a flat group stays finite
-
-
-def similar_blocks(pilot: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """For the block at each row and column, itself and then its closest matches: (groups, members)."""
-    down, across = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1].reshape(2, -1)
-    width = pilot.shape[1]
-    shifts = (down * width + across)[np.argsort(down**2 + across**2, kind="stable")]
-    groups = np.empty((len(rows), len(columns), _MEMBERS), np.int32)
-    distances = np.empty((len(columns), len(shifts)), np.float32)
-    mask = (1 << _RANK_BITS) - 1
-    for found, row in zip(groups, rows, strict=True):
-        _distances(pilot.ravel(), width, row, columns, shifts, distances)
-        # Positive floats sort as their bits do. The shift's rank rides in the last bits, and breaks ties.
-        keys = distances.view(np.int32) & ~mask | np.arange(len(shifts), dtype=np.int32)
-        keys.sort()
-        found[:] = (row * width + columns)[:, None] + shifts[keys[:, :_MEMBERS] & mask]
-    return groups.reshape(-1, _MEMBERS)
 
 
 @kernel
-def _distances(
-    pilot: np.ndarray, width: int, row: int, columns: np.ndarray, shifts: np.ndarray, out: np.ndarray
+def add_corrections(
+    noisy: np.ndarray,
+    pilot: np.ndarray,
+    groups: np.ndarray,
+    noise: np.ndarray,
+    loudness: np.ndarray,
+    total: np.ndarray,
+    starts: np.ndarray,
 ) -> None:
-    squares = np.empty(columns[-1] + SIDE - columns[0], np.float32)
-    first = row * width + columns[0]
-    for s in range(shifts.size):
-        here, there = pilot[first:], pilot[first + shifts[s] :]
-        for j in range(squares.size):
-            total = float32(0)
-            for i in range(SIDE):
-                total += (here[uint64(i * width + j)] - there[uint64(i * width + j)]) ** 2
-            squares[j] = total
-        for c in range(columns.size):
-            total = float32(0)
-            for j in range(SIDE):
-                total += squares[uint64(columns[c] - columns[0] + j)]
-            out[c, s] = total
-
-
-@kernel
-def filter_groups(
-    noisy: np.ndarray, pilot: np.ndarray, groups: np.ndarray, noise: np.ndarray, loudness: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted sum, at each pixel, of the estimates z − N(C + N)⁻¹(z − m), and the sum of their weights.
-
-    m and C are a group's mean and covariance in the pilot. N is `noise`, the covariance of the noise in a
-    block, times the group's `loudness`.
-    """
-    width, shape = noisy.shape[1], noisy.shape
-    total, starts = np.zeros(noisy.size, np.float32), np.zeros(noisy.size, np.float32)
+    width = noisy.shape[1]
     x, z = np.empty((_AREA, _MEMBERS, LANES), np.float32), np.empty((_AREA, _MEMBERS, LANES), np.float32)
     matrices, spread = np.empty((_AREA, _AREA, LANES), np.float32), np.empty(LANES, np.float32)
     for first in range(0, len(groups), LANES):
@@ -90,12 +42,6 @@ def filter_groups(
             for k in range(_MEMBERS):
                 starts[batch[g, k]] += weight
                 _add_block((total, batch[g, k], width, removed, k * LANES + g, -weight * louder[g]))
-    cover = np.zeros(noisy.size, np.float32)
-    for a in range(_AREA):
-        moved = cover[a // SIDE * width + a % SIDE :]
-        for p in range(moved.size):
-            moved[p] += starts[p]
-    return (total + cover * noisy.ravel()).reshape(shape), cover.reshape(shape)
 
 
 @emitted
