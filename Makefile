@@ -8,7 +8,7 @@ OLDEST_VENV ?= build/oldest
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help demo test test-browser test-napari test-oldest lint format man bench bench-quality dist clean
+.PHONY: help demo test test-browser test-napari test-oldest test-replay record-release lint format man bench bench-quality dist clean
 
 help: ## list the targets
 	@awk 'match($$0, /^[A-Za-z0-9_.%\/ -]+:.*## /) { name = $$0; sub(/:.*/, "", name); \
@@ -43,6 +43,15 @@ test-oldest: ## run the tests on the oldest Python and dependencies that setup.c
 	$(OLDEST_VENV)/bin/python -m pip install --quiet --disable-pip-version-check \
 		--constraint $(OLDEST_VENV)/floors.txt --editable ".[dev]"
 	$(OLDEST_VENV)/bin/python -m pytest $(ARGS)
+
+test-replay: $(READY)-dev ## replay every recorded command line of the releases, the slow ones too
+	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "" tests/test_replay.py $(ARGS)
+
+record-release: $(READY)-dev ## record what the release at COMMIT does, or add new cases to its record
+	$(if $(COMMIT),,$(error name the release, as in: make record-release COMMIT=5de493c))
+	name=$$(git rev-parse --verify --short=7 '$(COMMIT)^{commit}') && tree=build/released/$$name && \
+		mkdir -p $$tree && git archive $$name ebdeblur | tar -x -C $$tree && \
+		PYTHONPATH="$(CURDIR)/$$tree" $(PYTHON) tests/replay.py $$tree tests/released/$$name.json
 
 lint: $(READY)-dev ## check the style of all code and the types of the package
 	$(PYTHON) -m ruff check .
