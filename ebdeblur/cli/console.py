@@ -11,7 +11,7 @@ import click
 
 from ebdeblur.cli.interrupts import stop_if_interrupted
 from ebdeblur.errors import EbdeblurError, UsageError
-from ebdeblur.jobs.failures import explain
+from ebdeblur.jobs.failures import Doubt, explain
 from ebdeblur.settings import Progress
 
 
@@ -27,7 +27,9 @@ class Console:
             self._print(text, err=bool(self._as_json))
 
     def note(self, text: str) -> None:
-        if not self._quiet and text not in self._noted:
+        if isinstance(text, Doubt):
+            self.warn(text)
+        elif not self._quiet and text not in self._noted:
             self._noted.add(text)
             self._print(f"ebdeblur: note: {text}", err=True)
 

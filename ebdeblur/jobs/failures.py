@@ -1,9 +1,13 @@
-"""Any exception as the one line that a user sees."""
+"""What went wrong, or may have, as the one line that a user sees."""
 
 import os
 from pathlib import Path
 
 from ebdeblur.errors import EbdeblurError
+
+
+class Doubt(str):
+    """A note that is shown as a warning, which --quiet does not hide."""
 
 
 def explain(error: Exception, source: Path | None = None) -> str:

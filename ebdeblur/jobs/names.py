@@ -10,6 +10,12 @@ MARK = ".restored"
 _OME = ".ome"  # microscopy programs choose their reader by the whole of .ome.tif
 _ENDING = re.compile(rf"(\.ome|\.fits)?({'|'.join(map(re.escape, files.PICTURE_SUFFIXES))})\Z", re.IGNORECASE)
 
+# A file with any other ending gives way to these, so that a new reader never spoils a batch that used to run.
+_COMMON = (
+    *(".png", ".jpg", ".jpeg", ".tif", ".tiff", ".fits", ".fit", ".fts", ".fz", ".fits.gz", ".npy"),
+    *(".bmp", ".gif", ".webp", ".avif", ".jp2", ".pbm", ".pgm", ".ppm", ".pnm", ".tga"),
+)
+
 
 def stem(path: Path) -> str:
     """The name without its picture ending. The number in `frame.001` is none, and stays."""
@@ -24,6 +30,10 @@ def is_plot(path: Path) -> bool:
 def is_picture(path: Path) -> bool:
     """By its name."""
     return stem(path) != path.name and not is_plot(path)
+
+
+def has_common_ending(path: Path) -> bool:
+    return path.name.lower().endswith(_COMMON)
 
 
 def numbered(path: Path, series: int | None, count: int) -> Path:

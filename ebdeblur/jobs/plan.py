@@ -2,15 +2,16 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ebdeblur import files
 from ebdeblur.errors import InputError, UsageError
-from ebdeblur.jobs.failures import explain
+from ebdeblur.jobs.failures import Doubt, explain
 from ebdeblur.jobs.job import Job, written_with
-from ebdeblur.jobs.names import MARK, numbered, output_ending, sidecar, stem
+from ebdeblur.jobs.names import MARK, has_common_ending, numbered, output_ending, sidecar, stem
 from ebdeblur.jobs.outputs import Guard, location, sweep
 from ebdeblur.jobs.provenance import other_origin
 from ebdeblur.jobs.sources import find_sources, is_folder
@@ -51,9 +52,9 @@ def make_plan(inputs: Sequence[Path], to: Destination, protected: Sequence[Path]
     if to.output and len(sources) > 1:
         raise UsageError(f"-o names one output but there are {len(sources)} inputs; use --out-dir")
     jobs = []
-    for source in sources:
+    for source, name in _namesakes_apart(sources, to).items():
         try:
-            jobs += _jobs(source, to, batch)
+            jobs += _jobs(source, name, to, batch)
         except (InputError, OSError) as error:
             failures.append(explain(error, source))
     plan = Plan(batch or len(jobs) > 1, failures=failures, notes=found.notes, left_out=len(found.left_out))
@@ -69,22 +70,32 @@ def make_plan(inputs: Sequence[Path], to: Destination, protected: Sequence[Path]
         if not (to.skip_existing and (os.path.isfile(job.output) or files.is_store(job.output))):
             _admit(job, guard, to)
             plan.jobs.append(job)
-        elif cause := other_origin(job.output, job.outputs["report"], job.source, job.series):
-            failures.append(
-                f"{job.source}: not restored: {job.output} {cause}; choose another --out-dir, or --overwrite it"
-            )
         else:
             plan.skipped.append(job)
+    plan.notes.extend(_remarks_on_skipping(plan.skipped))
     for job in plan.skipped:
         sweep(list(job.outputs.values()))
     return plan
+
+
+def _remarks_on_skipping(jobs: list[Job]) -> Iterator[str]:
+    unchecked = 0
+    for job in jobs:
+        if not os.path.lexists(report := job.outputs["report"]):
+            unchecked += 1
+        elif cause := other_origin(job.output, report, job.source, job.series):
+            yield Doubt(
+                f"{job.source}: not restored: {job.output} {cause}; choose another --out-dir, or --overwrite it"
+            )
+    if unchecked:
+        yield f"{unchecked} skipped by the output's name alone, since no report says what it was made from"
 
 
 def _without_own_outputs(sources: list[Path], to: Destination) -> list[Path]:
     """The second time that `restore *.png` runs, the shell also passes what the first time wrote."""
     if len(sources) <= 1 or to.overwrite:  # a file that is named as an input is never replaced
         return sources
-    named = [Path(f"{_default_base(source, to)}.json") for source in sources]
+    named = [Path(f"{_default_base(name, to)}.json") for name in _namesakes_apart(sources, to).values()]
     # The outputs of a file with several images are numbered, so they are known by their own reports.
     reports = [*named, *(sidecar(source, ".json") for source in sources if _NUMBERED.search(source.name))]
     ours = {location(path) for report in reports if os.path.isfile(report) for path in written_with(report)}
@@ -95,11 +106,23 @@ def _default_base(source: Path, to: Destination) -> Path:
     return (to.out_dir or source.parent) / (stem(source) + MARK)
 
 
-def _jobs(source: Path, to: Destination, batch: bool) -> list[Job]:
+def _namesakes_apart(sources: list[Path], to: Destination) -> dict[Path, Path]:
+    """The name that each source's outputs follow. Beside IMG.jpg, IMG.dng gives IMG.dng.restored.tif."""
+    bases = {source: location(_default_base(source, to)) for source in sources}
+    uses = Counter(bases.values())
+    return {
+        source: Path(f"{source}{source.suffix}")
+        if uses[base] > 1 and not has_common_ending(source)
+        else source
+        for source, base in bases.items()
+    }
+
+
+def _jobs(source: Path, name: Path, to: Destination, batch: bool) -> list[Job]:
     """One for each of the source's scenes, series or positions."""
     count, jobs = files.series_count(source), []
     for series in range(count) if count > 1 else [None]:
-        base = _default_base(numbered(source, series, count), to)
+        base = _default_base(numbered(name, series, count), to)
         output = (
             numbered(to.output, series, count)
             if to.output

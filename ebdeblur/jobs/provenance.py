@@ -29,7 +29,7 @@ def other_origin(output: Path, report_path: Path, source: Path, series: int | No
     try:
         report = files.read_report(report_path)
     except InputError:
-        return f"has no report, {report_path.name}, that says what it was made from"
+        return f"has a report, {report_path.name}, that cannot be read"
     names = report.get("files") or {}
     if str(names.get("output")).casefold() != output.name.casefold() or "input" not in names:
         return f"is not the output that {report_path.name} describes"

@@ -8,13 +8,16 @@ from pathlib import Path
 
 from ebdeblur import files
 from ebdeblur.errors import InputError
+from ebdeblur.files.access import require
+from ebdeblur.files.pictures.coded import raw
 from ebdeblur.files.text import looks_like_text
-from ebdeblur.jobs.failures import explain
+from ebdeblur.jobs.failures import Doubt, explain
 from ebdeblur.jobs.job import written_with
-from ebdeblur.jobs.names import MARK, is_picture, is_plot
+from ebdeblur.jobs.names import MARK, has_common_ending, is_picture, is_plot
 from ebdeblur.jobs.outputs import location
 
 _MOST_NAMED = 20
+_PHOTO_EXTRA = ((raw.SUFFIXES, "rawpy"), ((".heic", ".heif", ".hif"), "pi_heif"))  # their headers need none
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,23 @@ def _pictures_in(folder: Path, protected: Sequence[Path], out_dir: Path | None, 
     if others:
         found.left_out.extend(others)
         found.notes.append(f"{folder}: {account}; name them as inputs to try them")
+    if any(map(has_common_ending, pictures)):
+        return [path for path in pictures if has_common_ending(path) or _opens(path, found)]
     return pictures
+
+
+def _opens(path: Path, found: Sources) -> bool:
+    """Nobody named this file, so one that this install cannot open does not fail the batch."""
+    try:
+        files.series_count(path)
+        for suffixes, module in _PHOTO_EXTRA:
+            if path.suffix.lower() in suffixes:
+                require(module, "its format", "photo")
+    except (InputError, OSError) as error:
+        found.left_out.append(path)
+        found.notes.append(Doubt(f"left out {explain(error, path)}"))
+        return False
+    return True
 
 
 def _may_hold_pictures(path: Path) -> bool:

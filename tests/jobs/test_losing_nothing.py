@@ -3,6 +3,7 @@
 import logging
 import os
 import shutil
+import sys
 import threading
 import warnings
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from command_line import KNOWN, in_empty_folder, refused, run, write  # noqa: F401
+from command_line import KNOWN, contents, in_empty_folder, refused, run, write  # noqa: F401
 
 from ebdeblur.files.access import captured_log, silenced
 from ebdeblur.jobs.plan import Destination, make_plan
@@ -49,18 +50,32 @@ def test_overwriting_keeps_each_files_permissions():
     assert {path: path.stat().st_mode & 0o777 for path in modes} == modes
 
 
-def test_only_what_was_made_from_this_input_is_skipped():
+def test_skipping_for_an_output_of_another_origin_gets_a_warning():
     write("one/a.png", "two/a.png")
     line = f"restore {KNOWN} --out-dir done --skip-existing"
     run(line, "one/a.png")
-    assert f"made from {Path('one/a.png')}" in refused(line, "two/a.png", code=1)
+    before = contents("done")
+    said = run(line, "two/a.png", "--quiet").err
+    assert said.startswith("ebdeblur: warning: ") and f"made from {Path('one/a.png')}" in said
     os.utime("one/a.png")
     shutil.copytree("one", "moved")
-    assert all("skipped" in run(line, name).out for name in ("one/a.png", "moved/a.png"))
+    for name in ("one/a.png", "moved/a.png"):
+        result = run(line, name)
+        assert "skipped" in result.out and result.err == ""
     shutil.copy("two/a.png", "one/a.png")
-    assert "earlier version" in refused(line, "one/a.png", code=1)
-    os.remove("done/a.restored.json")
-    assert "no report" in refused(line, "moved/a.png", code=1)
+    assert "earlier version" in run(line, "one/a.png").err
+    assert contents("done") == before
+    Path("done/a.restored.json").write_text("{")
+    assert "cannot be read" in run(line, "moved/a.png", "--quiet").err
+
+
+def test_outputs_whose_reports_were_deleted_are_skipped_with_one_note():
+    write("d/a.png", "d/b.png", "d/c.png", "done/a.restored.png", "done/b.restored.png")
+    before = contents("done")
+    result = run(f"restore d {KNOWN} --out-dir done --skip-existing")
+    assert "1 restored, 2 skipped, 0 failed" in result.out
+    assert result.err.startswith("ebdeblur: note: 2 skipped") and result.err.count("\n") == 1
+    assert before.items() < contents("done").items()
 
 
 def test_what_a_folder_holds_besides_is_counted_and_named():
@@ -71,6 +86,28 @@ def test_what_a_folder_holds_besides_is_counted_and_named():
     result = run(f"restore d {KNOWN}")
     assert "3 left out" in result.out and "cells.ims, deeper, frame.001;" in result.err
     assert "Imaris" in refused("restore d/cells.ims", code=1)
+
+
+def test_a_rarer_format_that_this_install_cannot_open_does_not_fail_a_folder(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pi_heif", None)
+    write("d/a.png")
+    Path("d/b.HEIC").write_bytes(b"\0\0\0\x18ftypheic\0\0\0\0mif1heic" + bytes(400))
+    Path("d/c.czi").write_bytes(b"ZISRAWFILE" + bytes(400))
+    result = run(f"restore d {KNOWN}")
+    assert "1 restored, 0 skipped, 0 failed, 2 left out" in result.out
+    assert result.err.count("warning: left out") == 2 and "ebdeblur[photo]" in result.err
+    assert "c.czi" in refused("restore d/c.czi", code=1)
+
+
+def test_a_rarer_format_keeps_its_ending_beside_a_namesake():
+    write("d/a.png", "d/a.jpg", "d/b.jpg")
+    for name in "ab":
+        os.rename(f"d/{name}.jpg", f"d/{name}.jfif")
+    run(f"restore d {KNOWN}")
+    made = sorted(path.name for path in Path("d").glob("*.restored.png"))
+    assert made == ["a.jfif.restored.png", "a.restored.png", "b.restored.png"]
+    everything = map(str, [*Path("d").glob("*.png"), *Path("d").glob("*.jfif")])
+    assert "0 restored, 3 skipped" in run(f"restore {KNOWN} --skip-existing", *everything).out
 
 
 def test_a_wildcard_that_no_shell_expanded():
