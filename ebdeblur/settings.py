@@ -27,7 +27,6 @@ _LEAST_COUNT = {
     "tile": 64,
     "solver_iterations": 1,
 }
-_MOST_STEPS, _LARGEST_STEP = 10**7, 1e30
 SAPG_ONLY = ("sampler", "update", "warm_up", "burn_in", "thinning")
 MYULA_ONLY = ("myula_lambda", "myula_gamma", "theta_step", "noise_step", "blur_step")
 
@@ -88,17 +87,11 @@ class Settings:
             value = getattr(self, name)
             if value is not None:
                 require_count(flag(name), value, least)
-                if (
-                    name in ("warm_up", "thinning") and value > _MOST_STEPS
-                ):  # no stopping rule cuts these short
-                    raise UsageError(f"{flag(name)} {value} is over the limit of {_MOST_STEPS}")
         for name in ("tolerance", "solver_tolerance", *MYULA_ONLY):
             value = getattr(self, name)
             if value is None or (value == 0 and name.endswith("tolerance")):
                 continue
             require_positive(flag(name), value)
-            if name in MYULA_ONLY and not 1 / _LARGEST_STEP < value < _LARGEST_STEP:
-                raise UsageError(f"{flag(name)} {value:g} is beyond single precision")
             if name in MYULA_ONLY and self.sampler != "myula":
                 raise UsageError(f"{flag(name)} needs --sampler myula")
         if self.risk is not None and self.method != "sugar":

@@ -11,7 +11,6 @@ from ebdeblur.errors import InputError, UsageError
 from ebdeblur.problem.blurs import Auto, Blur, Measured, parse_blur
 from ebdeblur.problem.blurs.psf import prepare_psf
 from ebdeblur.problem.blurs.shake import Shake
-from ebdeblur.problem.limits import refuse_levels
 from ebdeblur.problem.noises import Noise, parse_noise
 from ebdeblur.run.idle_options import no_effect
 from ebdeblur.scene.group import arranged, checked_axes
@@ -70,8 +69,10 @@ def degrade(
     }
     if noise_model is not None:
         noise_model = _given_noise(noise_model, snr, float(image.var()))
-        refuse_levels("noise", noise_model, float(np.abs(image).max()))
-        image = noise_model.corrupt(image, np.random.default_rng(seed))
+        try:
+            image = noise_model.corrupt(image, np.random.default_rng(seed))
+        except ValueError as error:
+            raise InputError(f"the noise {noise} gives more photons than can be drawn") from error
         report["noise"] = noise_model.describe()
     elif seed and not drawn:
         report["notes"] = [no_effect("seed", "no noise is added")]

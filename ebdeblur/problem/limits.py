@@ -1,12 +1,13 @@
-"""Values that a spec allows, but that no picture of this size and range can have."""
+"""Values that a spec allows, but that no picture of this size and range can have, and what stands in for them."""
 
 import itertools
 import math
+from dataclasses import replace
 
 from ebdeblur.errors import InputError
 from ebdeblur.problem.blurs import Auto, Blur
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.spec import Component
+from ebdeblur.problem.spec import C
 
 _WORKING_RANGE = 255.0
 # In decades from the picture's range. Above, squares overflow single precision. A noise may be all but nil,
@@ -14,34 +15,58 @@ _WORKING_RANGE = 255.0
 _HIGHEST, _LOWEST, _LOWEST_FOR_A_PRIOR = 12, -18, -9
 
 
+def within_limits(model: Model, scale: float, side: int) -> tuple[Model, list[str]]:
+    """The nearest model that can be computed, and a warning for each change.
+
+    `scale` brings the picture's range near 255, and `side` is its longer one.
+    """
+    changes: list[str] = []
+    blur = _narrowed(model.blur, side, changes)
+    noise = _levelled("noise", model.noise, _WORKING_RANGE / scale, changes)
+    prior = _levelled("prior", model.prior, _WORKING_RANGE / scale, changes)
+    return replace(model, blur=blur, noise=noise, prior=prior), changes
+
+
 def refuse_absurd(model: Model, scale: float, side: int) -> None:
-    """`scale` brings the picture's range near 255, and `side` is its longer one."""
-    if (width := _least_width(model.blur)) > 4 * side + 64:
-        least = "at least " * bool(model.blur.free)
-        raise InputError(f"the blur is {least}{width} pixels wide, and the picture only {side}")
-    refuse_levels("noise", model.noise, _WORKING_RANGE / scale)
-    refuse_levels("prior", model.prior, _WORKING_RANGE / scale)
+    """For a caller that cannot take another model."""
+    if changes := within_limits(model, scale, side)[1]:
+        raise InputError(changes[0].partition(";")[0])
 
 
-def refuse_levels(part: str, piece: Component, span: float) -> None:
+def _narrowed(blur: Blur, side: int, changes: list[str]) -> Blur:
+    if (width := _least_width(blur)) <= 4 * side + 64:
+        return blur
+    cause = f"the blur is {'at least ' * bool(blur.free)}{width} pixels wide, and the picture only {side}"
+    if not blur.free:
+        raise InputError(cause)
+    if "support" in blur.options:
+        changes.append(f"{cause}; support={2 * side + 1} is used")
+        return replace(blur, options={**blur.options, "support": 2 * side + 1})
+    changes.append(f"{cause}; its lengths were divided by {width / side:.3g}")
+    return blur.magnified(side / width)
+
+
+def _levelled(part: str, piece: C, span: float, changes: list[str]) -> C:
     """Hold each key that has a unit of intensity, or the nearer end of its range, to the picture's `span`."""
     for key in (key for key in piece.keys if key.unit and span > 0):
         low, high = piece.bounds.get(key.name) or (piece[key.name],) * 2
-        ends = [end for end in (low, high) if 0 < abs(end) < math.inf]
-        levels = {end: math.log10(abs(end)) / key.unit - math.log10(span) for end in ends}
         stiff = part == "prior" and piece.source.get(key.name) != "params"
         lowest = (
             -math.inf if key.zero_allowed or not key.positive else _LOWEST_FOR_A_PRIOR if stiff else _LOWEST
         )
-        for end, level in levels.items():
-            if lowest <= level <= _HIGHEST:
-                continue
+        for end in {end for end in (low, high) if 0 < abs(end) < math.inf}:
+            level = math.log10(abs(end)) / key.unit - math.log10(span)
             too_large = (level > 0) == (key.unit > 0)
-            if end == (low if too_large == (end > 0) else high):
-                raise InputError(
-                    f"the {part}'s {key.name}={end:g} is far too {'large' if too_large else 'small'} for "
-                    f"a picture whose values span about {span:.3g}"
-                )
+            if lowest <= round(level, 9) <= _HIGHEST or end != (low if too_large == (end > 0) else high):
+                continue
+            limit = math.copysign((span * 10.0 ** min(max(level, lowest), _HIGHEST)) ** key.unit, end)
+            changes.append(
+                f"the {part}'s {key.name}={end:g} is far too {'large' if too_large else 'small'} for "
+                f"a picture whose values span about {span:.3g}; {limit:.3g} is used"
+            )
+            piece = replace(piece, bounds={**piece.bounds, key.name: (limit, limit)})
+            piece = piece.settle(piece.source.get(key.name, "given"), **{key.name: limit})
+    return piece
 
 
 def _least_width(blur: Blur) -> int:

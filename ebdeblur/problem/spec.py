@@ -13,8 +13,9 @@ Option = int | str
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")  # no key starts with a digit
 _THOUSANDS = re.compile(r"(?<![\d,])(?<!\d\.)[1-9]\d{0,2},\d{3}(?!\d)")
 _TYPOGRAPHIC = str.maketrans({";": ",", "−": "-", "…": ".."})
-# A length, an angle or a shape. A level depends on the picture's units, and `problem.limits` holds it to them.
-_PLAIN_RANGE = (1e-9, 1e6)
+# Past these a length or a shape acts as zero or infinity does, and its powers overflow. A level depends on the
+# picture's units, and `problem.limits` holds it to them.
+_LEAST, _MOST = 1e-9, 1e6
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ def parse(text: str, kind: str, families: Mapping[str, type[C]]) -> C:
         elif ".." in entry:
             bounds[key.name] = _span(key, entry)
         else:
-            values[key.name] = _number(key, entry)
+            values[key.name] = _within_reach(key, _number(key, entry))
     if entries:
         raise UsageError(f"{kind} {text!r}: {', '.join(entries)} cannot be combined with its other keys")
     return family(values, bounds, dict.fromkeys(values, "given"), options)
@@ -177,12 +178,11 @@ def _number(key: Key, text: str) -> float:
         raise UsageError(f"{key.name} must be a number or a range such as 1..3, not {text!r}")
     if key.positive and (value < 0 or (value == 0 and not key.zero_allowed)):
         raise UsageError(f"{key.name} must be positive, not {text}")
-    least, most = (0.0, math.inf) if key.unit else _PLAIN_RANGE
-    if abs(value) > most or (0 < value < least and key.positive and not key.zero_allowed):
-        raise UsageError(
-            f"{key.name}={text} is out of range: the limits are {least if key.positive else -most:g} and {most:g}"
-        )
     return value
+
+
+def _within_reach(key: Key, value: float, least: float = _LEAST, most: float = _MOST) -> float:
+    return _clip(value, least, most) if key.positive and not key.unit and 0 < value < math.inf else value
 
 
 def _span(key: Key, text: str) -> tuple[float, float]:
@@ -191,7 +191,7 @@ def _span(key: Key, text: str) -> tuple[float, float]:
     high = _number(key, last) if last else key.high
     if low >= high:
         raise UsageError(f"{key.name}={text}: the lower bound must be below the upper")
-    return low, high
+    return _within_reach(key, low, most=_MOST / 2), _within_reach(key, high, least=2 * _LEAST)
 
 
 def _clip(value: float, low: float, high: float) -> float:
