@@ -12,7 +12,7 @@ from ebdeblur.problem.spec import C
 _WORKING_RANGE = 255.0
 # In decades from the picture's range. Above, squares overflow single precision. A noise may be all but nil,
 # but a prior that stiff makes the sampler diverge.
-_HIGHEST, _LOWEST, _LOWEST_FOR_A_PRIOR = 12, -18, -9
+_HIGHEST, _LOWEST, _LOWEST_FOR_A_PRIOR = 9, -18, -9
 
 
 def within_limits(model: Model, scale: float, side: int) -> tuple[Model, list[str]]:

@@ -71,7 +71,7 @@ def model_of(blur="none", noise="gaussian", prior="tv"):
         ({"prior": "tv:theta=1e20..1e30"}, "theta=1e.20 is far too large"),
         ({"prior": "tv:theta=..1e-300"}, "theta=1e-300 is far too small"),
         ({"noise": "gaussian:sigma=1e-30"}, "sigma=1e-30 is far too small.*2.55e-16 is used"),
-        ({"noise": "poisson:offset=-1e30"}, "offset=-1e.30.*-2.55e.14 is used"),
+        ({"noise": "poisson:offset=-1e30"}, "offset=-1e.30.*-2.55e.11 is used"),
         ({"blur": "disk:radius=1000..2000"}, "at least 200. pixels wide"),
         ({"blur": "moffat:width=60..100"}, "at least .* pixels wide"),
         ({"blur": "gaussian:support=4095"}, "4095 pixels wide.*support=65"),
