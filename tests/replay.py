@@ -94,7 +94,8 @@ def _call(line, given):
     except Exception as error:
         print(repr(error), file=sys.stderr)
         return 1, None, {}
-    picture = next(getattr(result, n) for n in ("image", "abundances", "mean", "x") if hasattr(result, n))
+    fields = (getattr(result, name, None) for name in ("image", "abundances", "mean", "x"))
+    picture = next((field for field in fields if np.shape(field) == given.truth.shape), None)
     return 0, picture, getattr(result, "report", dict.fromkeys(vars(result)))
 
 

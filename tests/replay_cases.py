@@ -8,6 +8,7 @@ PSF = "--psf psf.tif"
 GAUSSIAN = "--blur gaussian:width=1.5"
 SD = "--uncertainty sd.tif"
 UNMIX = "unmix IN --library library.npy -o out.npy"
+OPTICS = "na=1.4,index=1.515,wavelength=520 --voxel 0.3,0.05,0.05"
 AGAIN = "&& restore IN --params in.restored.json --out-dir again"
 
 # Each option once on the kind that runs fastest, and again on each kind whose model it could change.
@@ -20,6 +21,7 @@ _QUICK = {
         *(f"{PSF} --prior {prior}" for prior in ("tgv", "wavelet", "wavelet-analysis", "huber", "quadratic")),
         *(f"{PSF} --method {method}" for method in ("sugar", "discrepancy", "hierarchical")),
         f"{PSF} --prior hessian --method held-out",
+        f"{PSF} --strength 2 --no-guard --html --save-psf kernel.tif",
         f"{PSF} --solver primal-dual --update exact",
         f"{PSF} --sampler myula --warm-up 50 --iterations 200",
         f"{PSF} --noise laplace",
@@ -61,10 +63,16 @@ _QUICK = {
         f"{PSF} {SD}",
         f"{PSF} --noise poisson {AGAIN}",
         f"estimate IN {PSF}",
+        f"{PSF} --no-volume",
+        "ebdeblur.restore(seen, psf=psf, axes='ZYX', volume=True, voxel=(0.3, 0.1, 0.1), memory='64M')",
         "ebdeblur.restore(seen, psf=psf[2], axes='ZYX')",
     ],
     "ome": [GAUSSIAN, ""],
-    "widefield": ["", "--prior tgv"],
+    "widefield": [
+        "",
+        "--prior tgv",
+        f"psf --blur widefield:{OPTICS} -o made.tif && restore IN --psf made.tif",
+    ],
     "film": [PSF, f"{PSF} --noise poisson"],
     "channels": [PSF],
     "binned": [GAUSSIAN, ""],
@@ -77,6 +85,8 @@ _QUICK = {
     ],
     "spikes": [
         "ebdeblur.variational_bayes(library, seen[0])",
+        "ebdeblur.sapg(lambda x, mean: (x - mean).sum(), 0.0, seen[0], step=0.005, langevin_step=0.1, "
+        "gradient=lambda x, mean: seen[0] + mean - 2 * x, iterations=200)",
         "ebdeblur.sugar(library, seen[0], 0.05, ebdeblur.Penalty('l1'))",
     ],
 }
@@ -99,6 +109,8 @@ _OPTIONS = [
     "--tile 64",
     "--boundary periodic",
     "--truth truth.npy --plot",
+    "--strength 2 --html --save-psf kernel.tif",
+    "--prior hessian --method held-out",
     AGAIN,
 ]
 # Every option on each kind that has a model of its own, as its user would start the line.
@@ -120,6 +132,13 @@ _WIDE = [
     *(("zstack", f"degrade IN -o soft.tif {PSF}"), ("zstack", "ebdeblur.restore(seen, psf=psf, axes='ZYX')")),
     *(("grey", f"{PSF} {option}") for option in ("--prior tv:theta=1e9", "--noise gaussian:sigma=1e-17")),
     *(("grey", f"--blur {blur}") for blur in ("gaussian:support=401", "moffat:width=2,shape=1e9")),
+    *(
+        ("zstack", f"{PSF} {option}")
+        for option in ("--solver scaled-gradient", "--no-nonnegative", "--jobs 2")
+    ),
+    *(("widefield", f"--blur {kind}:{OPTICS}") for kind in ("widefield", "confocal")),
+    *(("stars", line) for line in ("--blur stars --prior stars:fwhm=3", "psf IN -o made.fits")),
+    *(("shaken", "--blur free"), ("shaken", f"{PSF} {AGAIN} --no-guard"), ("mosaic", "--no-mosaic-check")),
     *(("stars", "ebdeblur.restore(seen)"), ("mosaic", "ebdeblur.restore(seen)")),
     *(("cube", f"{UNMIX} {option}") for option in ("--update exact", "--theta-tv 0", "--sigma 0.05")),
 ]
