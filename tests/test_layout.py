@@ -1,4 +1,5 @@
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -13,16 +14,21 @@ LAYERS = [
 ]  # fmt: skip
 
 
-def imported(folder):
-    """The first name under `ebdeblur` of every import, wherever it stands."""
-    paths = list(folder.rglob("*.py"))
-    assert paths
-    names = []
-    for node in (node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))):
+def imports_of(path):
+    """The full name of everything that a file imports, wherever the import stands."""
+    names = set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             assert not getattr(node, "level", 0), "a relative import would escape this test"
-            names += [f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names]
-    return {name.split(".")[1] for name in names if name.startswith("ebdeblur.")}
+            names |= {f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names}
+    return {name for name in names if name.startswith("ebdeblur.")}
+
+
+def imported(folder):
+    """The first names under `ebdeblur` of those."""
+    paths = list(folder.rglob("*.py"))
+    assert paths
+    return {name.split(".")[1] for path in paths for name in imports_of(path)}
 
 
 def folders(root):
@@ -37,6 +43,18 @@ def test_every_folder_is_a_layer_and_none_hides_a_public_name():
 @pytest.mark.parametrize("layer", LAYERS[1:])
 def test_imports_point_down(layer):
     assert imported(PACKAGE / layer) & set(LAYERS[: LAYERS.index(layer)]) == set()
+
+
+def test_no_import_runs_in_a_circle():
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    needs = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports_of(path)} - {module}
+        for module, path in paths.items()
+    }
+    assert set(TopologicalSorter(needs).static_order()) == set(paths)
 
 
 def test_a_folder_fits_on_a_screen():

@@ -102,9 +102,8 @@ def _from_stars(picture: "Picture", voxel: str | None) -> dict[str, Any]:
     """A report, whose `blur` holds the kernel of each colour."""
     import numpy as np
 
-    from ebdeblur.driver.report import for_each_channel
     from ebdeblur.recipes.stars.choice import star_psfs
-    from ebdeblur.run.stored import merged
+    from ebdeblur.run.stored import for_each_channel, merged
 
     if voxel:
         raise UsageError("--voxel is for a z-stack of beads, and this picture has a single plane")

@@ -98,8 +98,8 @@ def restore(
     from ebdeblur.jobs import volumes
     from ebdeblur.jobs.instructions import Instructions
     from ebdeblur.jobs.job import run_job
+    from ebdeblur.jobs.parallel.spread import spread_over
     from ebdeblur.jobs.plan import Destination, make_plan
-    from ebdeblur.jobs.spread import spread_over
 
     console = Console(quiet, as_json)
     destination = Destination(**take(given, (field.name for field in fields(Destination))))

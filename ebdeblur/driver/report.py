@@ -12,7 +12,7 @@ from ebdeblur.estimate.task import Estimate
 from ebdeblur.problem.model import PARTS, Model
 from ebdeblur.run.log import RunLog
 from ebdeblur.run.request import Request
-from ebdeblur.run.stored import merged
+from ebdeblur.run.stored import for_each_channel, merged
 from ebdeblur.settings import Settings
 
 FORMAT = 1
@@ -109,11 +109,6 @@ def _summary(models: list[Model]) -> str:
             numbers = [f"{float(f'{piece[key.name]:.3g}'):g}" for piece in pieces]
             words.append(f"{label} {for_each_channel(numbers)}")
     return "; ".join(words)
-
-
-def for_each_channel(words: list[str]) -> str:
-    """Once if all channels agree; else every one, so that the lists line up."""
-    return " / ".join(words if len(set(words)) > 1 else words[:1])
 
 
 def checked_truth(truth: np.ndarray, array: np.ndarray) -> np.ndarray:

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ebdeblur.jobs.cluster import run_on_cluster
 from ebdeblur.jobs.failures import explain
 from ebdeblur.jobs.instructions import Instructions
 from ebdeblur.jobs.job import Job, run_job
 from ebdeblur.jobs.outputs import sweep
-from ebdeblur.jobs.workers import Lost, Notify, run_in_workers
+from ebdeblur.jobs.parallel.cluster import run_on_cluster
+from ebdeblur.jobs.parallel.workers import Lost, Notify, run_in_workers
 from ebdeblur.numerics.jit import on_compilation
 from ebdeblur.settings import usable_cores
 

@@ -27,12 +27,6 @@ def within_limits(model: Model, scale: float, side: int) -> tuple[Model, list[st
     return replace(model, blur=blur, noise=noise, prior=prior), changes
 
 
-def refuse_absurd(model: Model, scale: float, side: int) -> None:
-    """For a caller that cannot take another model."""
-    if changes := within_limits(model, scale, side)[1]:
-        raise InputError(changes[0].partition(";")[0])
-
-
 def _narrowed(blur: Blur, side: int, changes: list[str]) -> Blur:
     if (width := _least_width(blur)) <= 4 * side + 64:
         return blur

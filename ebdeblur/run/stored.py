@@ -37,6 +37,11 @@ def merged(entries: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
+def for_each_channel(words: list[str]) -> str:
+    """Once if all channels agree; else every one, so that the lists line up."""
+    return " / ".join(words if len(set(words)) > 1 else words[:1])
+
+
 def stored_parts(report: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The blur, noise and prior that a report holds: once, or for each channel if they differ."""
     entries = {part: report.get(part) for part in PARTS} if isinstance(report, Mapping) else {}

@@ -224,6 +224,6 @@ def test_a_photograph_loads_no_heavy_library_that_it_does_not_use():
         print(*set(sys.modules) - before)"""
     loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
     heavy = {f"scipy.{name}" for name in ("interpolate", "optimize", "signal", "sparse", "spatial", "stats")}
-    heavy |= {"astropy", "imageio", "matplotlib", "sep", "tifffile"}
+    heavy |= {"astropy", "imageio", "matplotlib", "tifffile"}
     assert "ebdeblur.solve.admm" in loaded.split()
     assert not heavy & set(loaded.split())

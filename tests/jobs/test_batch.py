@@ -23,7 +23,7 @@ from command_line import (  # noqa: F401
 )
 
 from ebdeblur.jobs import batch
-from ebdeblur.jobs.workers import Lost, run_in_workers
+from ebdeblur.jobs.parallel.workers import Lost, run_in_workers
 
 BLUR = "--blur gaussian:width=1.5"
 posix = pytest.mark.skipif(os.name != "posix", reason="sends signals")

@@ -62,6 +62,7 @@ def test_the_other_functions_note_theirs():
 
 
 @pytest.mark.parametrize("method", ["sapg", "sugar", "discrepancy", "hierarchical"])
-def test_no_method_gives_error_bars_under_a_constraint(method):
-    with pytest.raises(ebdeblur.UsageError, match="--uncertainty cannot be combined with --nonnegative"):
-        ebdeblur.restore(PICTURE, BLUR, method=method, uncertainty=True, nonnegative=True)
+def test_error_bars_say_that_they_ignore_a_constraint(method):
+    result = ebdeblur.restore(PICTURE, BLUR, method=method, uncertainty=True, nonnegative=True)
+    assert result.image.min() >= 0 and result.uncertainty.min() > 0
+    assert any("do not know of --nonnegative" in note for note in result.report["notes"])

@@ -9,16 +9,15 @@ Y, X = np.mgrid[:96, :96]
 
 
 @pytest.mark.parametrize("pattern", [(0, 1, 1, 2), (1, 2, 0, 1)], ids=["RGGB", "GBRG"])
-def test_a_mosaic_is_refused_by_its_spectrum_unless_the_user_insists(pattern):
+def test_a_mosaic_is_seen_in_its_spectrum_and_warned_of(pattern):
     mosaic = SOFT[Y, X, np.reshape(pattern, (2, 2))[Y % 2, X % 2]]
-    with pytest.raises(ebdeblur.InputError, match=r"Bayer mosaic.*--no-mosaic-check"):
-        ebdeblur.restore(mosaic)
-    assert ebdeblur.restore(mosaic, "none", mosaic_check=False).image.shape == mosaic.shape
+    warned, silent = (ebdeblur.restore(mosaic, "none", mosaic_check=check) for check in (True, False))
+    assert "Bayer mosaic" in warned.report["warnings"][0] and "Bayer" not in str(silent.report["warnings"])
+    np.testing.assert_array_equal(warned.image, silent.image)
 
 
-def test_a_declared_mosaic_is_refused_until_it_is_demosaiced():
-    with pytest.raises(ebdeblur.InputError, match="says RGGB"):
-        ebdeblur.restore(SOFT[..., 1], mosaic="RGGB")
+def test_a_declared_mosaic_is_warned_of_until_it_is_demosaiced():
+    assert "says RGGB" in ebdeblur.restore(SOFT[..., 1], "none", mosaic="RGGB").report["warnings"][0]
     assert ebdeblur.restore(np.moveaxis(SOFT, -1, 0), "none", mosaic="RGGB").report["warnings"] == []
 
 
@@ -26,4 +25,4 @@ def test_a_declared_mosaic_is_refused_until_it_is_demosaiced():
     "picture", [camera(96) * (1 + 0.1 * (Y % 2)), 3.0 * X + 2 * Y - 240], ids=["interlaced", "slope"]
 )
 def test_other_patterns_are_no_mosaic(picture):
-    assert ebdeblur.estimate_parameters(picture, blur="none").report["channels"] == ["grey"]
+    assert ebdeblur.estimate_parameters(picture, blur="none").report["warnings"] == []

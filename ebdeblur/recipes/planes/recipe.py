@@ -8,7 +8,7 @@ import numpy as np
 
 from ebdeblur.estimate.task import Estimate
 from ebdeblur.numerics.fourier import Shape
-from ebdeblur.problem.limits import refuse_absurd
+from ebdeblur.problem.limits import within_limits
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.observation import rim_for
 from ebdeblur.problem.operators.base import within
@@ -46,8 +46,9 @@ class Planes(Recipe):
     def estimate(self, models: list[Model], first: int) -> list[Estimate]:
         group, full = self.group, self._own(self._source.array).shape[-3:-1]
         self.log.note(*(verdict.note for verdict in group.verdicts if verdict.note))
-        for model in models:
-            refuse_absurd(model, group.scale, max(full))
+        held = [within_limits(model, group.scale, max(full)) for model in models]
+        models = [model for model, _ in held]
+        self.log.warn(*(change for _, changes in held for change in changes))
         if not models[0].blur.free and (doubt := too_wide(models[0].blur.kernel(), full)):
             self.log.warn(doubt)
         if models[0].photograph and not tones_of(group, models[0], self.settings):

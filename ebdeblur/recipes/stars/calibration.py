@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ebdeblur.numerics.binning import block_means
 from ebdeblur.problem.model import Model
 from ebdeblur.recipes.stars.extended.problem import Scene, StarsOnLight
 from ebdeblur.recipes.stars.noise import SkyNoise
-from ebdeblur.recipes.stars.peaks import MEDIAN_ABSOLUTE, binned, filled
+from ebdeblur.recipes.stars.peaks import MEDIAN_ABSOLUTE, filled
 from ebdeblur.recipes.stars.points.catalogue import Stars
 from ebdeblur.recipes.stars.points.finding import find_stars
 from ebdeblur.recipes.stars.points.fitter import StarFitter
@@ -54,5 +55,5 @@ def calibrated(windows: list[Window], model: Model, quantum: float, solver: Solv
 
 
 def _relief(window: Window) -> float:
-    coarse = binned(filled(window.patch), 4)
+    coarse = block_means(filled(window.patch), 4)
     return float(np.ptp(np.quantile(coarse, (0.1, 0.9))))

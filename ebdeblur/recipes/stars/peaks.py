@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.kriging import smooth_fill
 from ebdeblur.numerics.smoothing import smoothed
 from ebdeblur.problem.observation import Patch
@@ -10,8 +9,6 @@ from ebdeblur.problem.observation import Patch
 FWHM_PER_SIGMA = 2.3548200450309493
 MEDIAN_ABSOLUTE = 0.6745  # of a standard normal variable
 _ROUND = 0.1  # determinant over squared trace of the curvature: 0.25 for a round peak, 0 for a filament
-
-binned = block_means
 
 
 def filled(patch: Patch) -> np.ndarray:

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.smoothing import smoothed
-from ebdeblur.recipes.stars.peaks import binned, curvature, scatter, summits
+from ebdeblur.recipes.stars.peaks import curvature, scatter, summits
 from ebdeblur.recipes.stars.windows import regions
 
 _LEAST_SIDE = 48
@@ -39,11 +40,11 @@ def may_be_sky(plane: np.ndarray, most_steps: float = MOST_STEPS) -> bool:
         return False
     unit = (top if np.isfinite(top) else sample.max()) - low or 1.0
     parts = [np.nan_to_num((part - middle) / unit, posinf=0, neginf=0).astype(np.float32) for part in parts]
-    halved = parts = [binned(part, 2) for part in parts]
+    halved = parts = [block_means(part, 2) for part in parts]
     for _ in range(_BINNINGS):
         if _peak_share(parts) >= _PEAK_SHARE:
             return bool(np.mean([_step_share(part) for part in halved]) < most_steps)
-        parts = [binned(part, 2) for part in parts]
+        parts = [block_means(part, 2) for part in parts]
     return False
 
 

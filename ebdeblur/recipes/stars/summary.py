@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ebdeblur.driver.report import for_each_channel
-from ebdeblur.run.stored import merged
+from ebdeblur.run.stored import for_each_channel, merged
 
 
 def with_star_facts(report: dict[str, Any], channels: Mapping[int, dict[str, Any]]) -> dict[str, Any]:

@@ -70,7 +70,7 @@ def test_its_report_gives_the_same_pixels_in_any_tiles_and_is_checked():
 
 def test_a_report_does_not_claim_a_photograph_where_the_plain_model_was_used():
     picture, result = through_gamma()
-    report = ebdeblur.restore(picture[:64, :64], params=result.report, refine=True).report
+    report = ebdeblur.restore(picture[:64, :64], params=result.report, solver_tolerance=0.01).report
     assert "photograph" not in report and "linear" not in report["summary"]
     assert any("plain model" in note for note in report["notes"])
 

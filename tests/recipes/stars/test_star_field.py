@@ -117,7 +117,7 @@ def test_too_few_stars_fall_back_and_say_why():
     assert "too few stars" in report["warnings"][0]
 
 
-@pytest.mark.parametrize("options", [{"uncertainty": True}, {"refine": True}, {"blur": "none"}])
+@pytest.mark.parametrize("options", [{"boundary": "periodic"}, {"solver": "primal-dual"}, {"blur": "none"}])
 def test_what_it_cannot_serve_is_refused(options):
     with pytest.raises(ebdeblur.UsageError, match="--prior stars"):
         ebdeblur.restore(plain(), prior="stars", **options)

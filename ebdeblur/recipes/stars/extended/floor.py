@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from ebdeblur.numerics.fourier import Grid, corner
+from ebdeblur.numerics.mesh import local_level
 from ebdeblur.numerics.smoothing import smoothed
-from ebdeblur.recipes.stars.noise import local_level
 from ebdeblur.recipes.stars.points.profile import Profile
 
 _NARROW, _WIDE = 9.0, 30.0  # FWHMs: what is narrower stands on the local, or the general, background

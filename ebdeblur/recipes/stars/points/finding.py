@@ -12,8 +12,8 @@ from scipy import ndimage
 
 from ebdeblur.cancellation import check_cancelled
 from ebdeblur.numerics.kriging import smooth_fill
+from ebdeblur.numerics.mesh import local_scatter
 from ebdeblur.numerics.smoothing import smoothed
-from ebdeblur.recipes.stars.noise import local_scatter
 from ebdeblur.recipes.stars.peaks import FWHM_PER_SIGMA, bulge, bulge_of_noise, cutouts, summits
 from ebdeblur.recipes.stars.points.catalogue import NONE, Stars, unrivalled
 from ebdeblur.recipes.stars.points.equations import principal

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
 from ebdeblur.errors import InputError, UsageError
-from ebdeblur.jobs.workers import Lost, Notify
+from ebdeblur.jobs.parallel.workers import Lost, Notify
 
 T = TypeVar("T")
 CONNECT_SECONDS = 5  # Dask retries a refused connection until the time is up, so a typo costs this much

@@ -8,8 +8,8 @@ from typing import Any
 
 from ebdeblur.driver.tile_loop import Spread
 from ebdeblur.errors import InputError
-from ebdeblur.jobs import cluster
-from ebdeblur.jobs.workers import Lost, Notify, run_in_workers
+from ebdeblur.jobs.parallel import cluster
+from ebdeblur.jobs.parallel.workers import Lost, Notify, run_in_workers
 from ebdeblur.settings import usable_cores
 
 

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 from command_line import KNOWN, in_empty_folder, outputs, refused, run, start, wait_until, write  # noqa: F401
 
-from ebdeblur.jobs import cluster
+from ebdeblur.jobs.parallel import cluster
 
 distributed = pytest.importorskip("distributed")
 
