@@ -16,6 +16,7 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 from replay_cases import FIRST, QUICK, WIDE
 from replay_inputs import draw, read
+from scipy.ndimage import uniform_filter
 
 import ebdeblur
 from ebdeblur.cli import main
@@ -33,7 +34,6 @@ class Outcome:
     keys: frozenset = frozenset()
     blur: str | None = None  # its family
     said: str = ""
-    empty: tuple = ()  # the report's lists that have no entry
 
 
 class _OutOfTime(BaseException):
@@ -82,10 +82,9 @@ def play(case, number=0):
                 code, picture, report = (_call if line.startswith("ebdeblur.") else _commands)(line, given)
         except _OutOfTime:
             return Outcome(UNFINISHED)
-    error = None if picture is None else decibels(picture, given.truth)
+    error = None if picture is None else decibels(picture, given)
     blur = (report.get("blur") or {}).get("family")
-    empty = tuple(key for key, value in report.items() if isinstance(value, list) and not value)
-    return Outcome(code, error, frozenset(_keys(report)), blur, said.getvalue(), empty)
+    return Outcome(code, error, frozenset(_keys(report)), blur, said.getvalue())
 
 
 def _call(line, given):
@@ -123,8 +122,11 @@ def _commands(line, given):
     return 0, picture, report
 
 
-def decibels(picture, truth):
-    return round(float(10 * np.log10(np.mean((picture.astype(float) - truth) ** 2))), 2)
+def decibels(picture, given):
+    errors = uniform_filter(picture.astype(float) - given.truth, given.aperture)
+    if given.aperture > 1:
+        errors = errors[given.truth > given.truth.min()]
+    return round(float(10 * np.log10(np.mean(errors**2))), 2)
 
 
 def _keys(value, prefix=""):

@@ -30,6 +30,7 @@ class Input:
     header: dict = field(default_factory=dict)  # the writer's keywords
     psf: np.ndarray | None = None
     library: np.ndarray | None = None
+    aperture: int = 1  # over 1, the error is that of the mean light in squares of this side round the points
 
     def write(self):
         """Into the working folder, with every file that a case may name."""
@@ -129,11 +130,12 @@ def shaken(rng):
 
 
 def stars(rng):
+    """Judged by each star's flux, since the width at which a point is drawn is a choice and no error."""
     seeing = (1 + np.sum(np.mgrid[-12:13, -12:13] ** 2, 0) / 15.4) ** -3.0
     points = np.zeros((128, 128))
     points[tuple(np.random.default_rng(0).integers(8, 120, (2, 26)))] = np.geomspace(4e3, 1e5, 26)
     seen = rng.poisson(fftconvolve(points, seeing / seeing.sum(), "same") + 1000)
-    return Input("in.fits", seen.astype("f4"), points + 1000, psf=seeing)
+    return Input("in.fits", seen.astype("f4"), points + 1000, psf=seeing, aperture=9)
 
 
 def zstack(rng):

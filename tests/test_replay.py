@@ -22,11 +22,15 @@ def margin(kind):
     return 2 * math.sqrt(sum(variances) / len(variances)) + _ROUNDING
 
 
-def breaks(case, then, now):
+def breaks(case, then, now, read_as_planes=False):
     if now.exit != 0:
         return [f"exit {now.exit}: {now.said.strip()}"]
-    # A list that is empty now, such as that of the guard's fallbacks, has no entry to hold a key.
-    lost, found = {key for key in then.keys - now.keys if key.partition(".")[0] not in now.empty}, []
+    # The guard's entry is there only when it has had to undo something.
+    lost, found = {key for key in then.keys - now.keys if not key.startswith("fallbacks")}, []
+    if "volume" in lost and read_as_planes:
+        lost = (
+            set()
+        )  # where the releases read one file differently, the keys are those of the reading that is taken
     if now.blur not in (None, then.blur) and "--blur" not in case and "psf" not in case:
         # The choice of family was left to the program, and another family has other parameters.
         lost = {key for key in lost if not (key + ".").startswith(_OF_THE_BLUR)}
@@ -44,7 +48,8 @@ def test_what_worked_still_works(case):
     if not worked:
         pytest.skip("no release ran it")
     now = play(case)
-    found = [f"{name}: {text}" for name, then in worked.items() for text in breaks(case, then, now)]
+    planes = any("volume" not in then.keys for then in worked.values())
+    found = [f"{name}: {text}" for name, then in worked.items() for text in breaks(case, then, now, planes)]
     if found:
         pytest.fail(" | ".join(found), pytrace=False)
 

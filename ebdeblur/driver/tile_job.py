@@ -91,6 +91,10 @@ def _variances(
         done.error_bars.append({"effective_sample_size": None, "method": "variational"})
         return own
     if part.sampled:
+        if part.settings.nonnegative:
+            done.notes.append(
+                "the error bars do not know of --nonnegative, and so are too wide where it binds"
+            )
         problems = [solution.problem for solution, _ in solutions]
         found = [
             posterior_variance(p.measurement, p.model, random)

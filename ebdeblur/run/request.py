@@ -92,8 +92,6 @@ def check(settings: Settings, blurs: list[Blur] | None = None) -> Request:
     elif settings.refine and models[0].prior.family == "sparse":
         settings = replace(settings, refine=False)
         notes.append("--refine is skipped: its blocks would spread the sources that this prior has resolved")
-    if settings.uncertainty and settings.nonnegative and models[0].blur.rank == 2:
-        notes.append("the error bars do not know of --nonnegative, and so are too wide where it binds")
     request = Request(settings, models, settings.method or models[0].prior.METHODS[0], list(notes), given)
     reason = _conflict(request, models[0])
     if reason:

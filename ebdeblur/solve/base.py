@@ -41,8 +41,8 @@ class Solver:
 
     def within(self: S, iterations: int | None, tolerance: float | None) -> S:
         """With the user's limits, where there are any."""
-        tolerance = self.tolerance if tolerance is None else tolerance
-        return replace(self, iterations=iterations or self.iterations, tolerance=tolerance)
+        solver = replace(self, iterations=iterations or self.iterations)
+        return solver if tolerance is None else replace(solver, tolerance=tolerance, least=0)
 
     def solve(self, problem: Problem, each: Each = map, watch: Watch = lambda x: None) -> Solution:
         """`each` may share the work between threads; the result is the same. `watch` sees each x."""

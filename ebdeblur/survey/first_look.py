@@ -25,6 +25,10 @@ _MISFIT = (
     "the picture holds detail that this blur would have erased, so the result is smoothed; "
     "check the blur's size, or leave it to be estimated"
 )
+_PLAIN = (
+    "these options ask for the plain model; without them it is restored as a photograph, "
+    "with its gamma curve, its paper or its kernel's error allowed for"
+)
 _ROUGH = "the blur fits only roughly, so expect halos; give the kernel with --psf, or try another --blur"
 
 
@@ -64,8 +68,12 @@ def survey(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
         return Survey(blur, sigma, (sigma, sigma), None, notes, warnings, rule=choice.rule)
     photograph = None
     sigma, colour = bounded or noise_of(choice)
-    if reading := read_photograph(view, choice, blur):
+    if (reading := read_photograph(view, choice, blur)) and view.tones:
         (photograph, sigma), colour, warnings = reading, None, []
+    elif reading:
+        notes.append(_PLAIN)
+        if reading[0].gamma:  # the plain model lacks the curve, so all of its misfit is real
+            sigma, colour = noise_of(choice)
     room = 1.0
     if choice.fit.exact and choice.search.reading.white and choice.scale == 1 and blur.span() > _LEAST_SPAN:
         room = _PERIODIC_ROOM if view.periodic else _OPEN_ROOM

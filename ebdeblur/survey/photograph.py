@@ -9,6 +9,7 @@ from ebdeblur.problem.blurs.kernels import point
 from ebdeblur.problem.blurs.varying import Varying
 from ebdeblur.problem.observation import Patch
 from ebdeblur.problem.photograph import Photograph
+from ebdeblur.scene.colour import Tones
 from ebdeblur.scene.paper import grain, is_paper
 from ebdeblur.survey.blur.choice import Choice
 from ebdeblur.survey.blur.kernel_error import nearly_right, plain_noise
@@ -25,7 +26,8 @@ _MOST_PAPER_ERROR = 0.05  # the paper stops the rings, and more would only run t
 
 def read_photograph(view: SurveyWindows, choice: Choice, blur: Blur) -> tuple[Photograph, float] | None:
     """With the σ that goes with it; None if the plain model serves. `choice` holds the fit of `blur`."""
-    if view.tones is None or choice.fit.exact or blur.deviation() < _LEAST_DEVIATION:
+    tones = view.tones or view.forgone_tones
+    if tones is None or choice.fit.exact or blur.deviation() < _LEAST_DEVIATION:
         return None
     misfit, sigma = choice.fit.misfit, _noise_of_paper(view, blur.deviation())
     if not (sigma or (isinstance(blur, Measured) and misfit > _CLOSE)):
@@ -34,7 +36,7 @@ def read_photograph(view: SurveyWindows, choice: Choice, blur: Blur) -> tuple[Ph
         return None
     if sigma:
         return Photograph(min(_ERROR_WEIGHT * misfit, _MOST_PAPER_ERROR), paper=True), sigma
-    gamma = _blurred_as_light(view, blur.kernel())
+    gamma = _blurred_as_light(view, tones, blur.kernel())
     photograph = Photograph(min(_ERROR_WEIGHT * misfit, _MOST_ERROR), gamma)
     return (photograph, plain_noise(choice)) if gamma or misfit > _ROUGH else None
 
@@ -49,9 +51,8 @@ def _noise_of_paper(view: SurveyWindows, deviation: float) -> float | None:
     return max(grain(values, deviation) * factor * side, _LEAST_GRAIN * view.contrast)
 
 
-def _blurred_as_light(view: SurveyWindows, kernel: np.ndarray) -> bool:
+def _blurred_as_light(view: SurveyWindows, tones: Tones, kernel: np.ndarray) -> bool:
     """A kernel's zeros are deepest in the values that it acted on."""
-    assert view.tones is not None
     window = max(view.windows, key=np.nanstd)
-    stored, decoded = (advantage(Patch(v), kernel, [point()]) for v in (window, view.tones.decoded(window)))
+    stored, decoded = (advantage(Patch(v), kernel, [point()]) for v in (window, tones.decoded(window)))
     return decoded > max(stored, 0) + GAMMA_MARGIN

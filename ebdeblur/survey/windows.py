@@ -41,6 +41,7 @@ class SurveyWindows:
     overview_factor: int = 1
     whole: Callable[[], Patch] | None = None  # reads the frame, if a free-form kernel may be sought
     tones: Tones | None = None  # if it may be restored as a photograph
+    forgone_tones: Tones | None = None  # if only the options keep it from that
 
     @cached_property
     def readable(self) -> bool:

@@ -185,7 +185,7 @@ OTHERS = {
     "tolerance": 0,
     "thinning": 2,
     "window": 48,
-    "solver_tolerance": 0,
+    "solver_tolerance": 0.5,
     **dict.fromkeys(("myula_lambda", "myula_gamma", "theta_step", "noise_step", "blur_step"), 0.1),
 }
 BRIEF = {"iterations": 40, "solver_iterations": 30}

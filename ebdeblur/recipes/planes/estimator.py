@@ -14,7 +14,7 @@ from ebdeblur.problem.blurs import Auto, Blur, NoBlur
 from ebdeblur.problem.model import PARTS, Model
 from ebdeblur.problem.noises import Noise
 from ebdeblur.problem.observation import Patch, rim_for
-from ebdeblur.recipes.planes.photograph import tones_of
+from ebdeblur.recipes.planes.photograph import admits_photograph, tones_of
 from ebdeblur.run.diagnosis import diagnose
 from ebdeblur.run.log import RunLog
 from ebdeblur.run.request import Request
@@ -61,6 +61,10 @@ class ModelEstimator:
             estimates[channel] = self._fit_channel(model, channel, first + channel)
         return [estimates[channel] for channel in range(len(models))]
 
+    def finds_photograph(self, model: Model) -> bool:
+        """By the survey alone. `model` is in the file's units."""
+        return self._surveyed(model.rescaled(self.group.scale), 0, 0)[0].photograph is not None
+
     def survey_windows(self, channel: int, whole_view: bool = True) -> SurveyWindows:
         group, picker = self.group, self.picker
         windows = picker.windows(channel, _SURVEY_SIDE, _SURVEY_PIXELS)
@@ -68,11 +72,8 @@ class ModelEstimator:
         if self.jpeg_tables:
             table = np.asarray(self.jpeg_tables[min(channel, len(self.jpeg_tables) - 1)], float)
             table = table * group.scale * group.space.jpeg_gains[channel]
-        tones = (
-            tones_of(group, self.request.models[0], self.request.settings)
-            if channel == group.space.lead
-            else None
-        )
+        possible = tones_of(group) if channel == 0 else None
+        tones = possible if admits_photograph(self.request.models[0], self.request.settings) else None
         overview = (whole_view or tones is not None) and windows[0].values.shape != group.frame
         return SurveyWindows(
             windows=[levelled(window) for window in windows],
@@ -83,6 +84,7 @@ class ModelEstimator:
             overview_factor=picker.factor if overview else 1,
             whole=reader(group, channel, self.request.models[0].blur),
             tones=tones,
+            forgone_tones=None if tones else possible,
         )
 
     def _fit_channel(self, model: Model, channel: int, number: int) -> Estimate:

@@ -19,7 +19,7 @@ from ebdeblur.problem.priors.shared_edges import SharedEdges
 from ebdeblur.problem.problem import Problem
 from ebdeblur.recipes.base import Part
 from ebdeblur.recipes.planes.plain import PlainPart
-from ebdeblur.scene.colour import Tones, from_linear, linear_slope, to_linear
+from ebdeblur.scene.colour import RGB, Tones, from_linear, linear_slope, to_linear
 from ebdeblur.scene.group import Group
 from ebdeblur.scene.paper import paper_level
 from ebdeblur.settings import Settings
@@ -56,11 +56,16 @@ def white_of(group: Group) -> float | None:
     return white
 
 
-def tones_of(group: Group, model: Model, settings: Settings) -> Tones | None:
-    """Of the lead channel; None unless it is a photograph, and nothing asks for the papers' model or solvers."""
+def admits_photograph(model: Model, settings: Settings) -> bool:
+    """Whether nothing asks for the papers' model, sampler or solvers."""
     solver = settings.solver, settings.solver_tolerance, settings.sampler
     usual = model.prior.family == "tv" and model.noise.GAUSSIAN and solver == ("admm", None, "preconditioned")
-    if model.prior.given or model.noise.given or not usual or (white := white_of(group)) is None:
+    return usual and not (model.prior.given or model.noise.given)
+
+
+def tones_of(group: Group) -> Tones | None:
+    """Of the brightness; None unless it may be a photograph."""
+    if (white := white_of(group)) is None or group.space is RGB:
         return None
     levels = (np.array([0, white]) - group.offset[:, None]) * group.scale
     return Tones(*group.space.mix(levels, group.space.lead).tolist())
@@ -109,9 +114,9 @@ class PhotographPart(PlainPart):
     def problems(self, each: Each) -> Iterator[tuple[Problem, Solver]]:
         if not (patches := self.patches()):
             return
-        group, step, model = self.group, self.sheet.step, self.models[self.group.space.lead]
+        group, step, model = self.group, self.sheet.step, self.models[0]
         assert model.photograph is not None
-        lead = self.without_spikes(patches[group.space.lead], model.blur.kernel(), model.noise["sigma"])
+        lead = self.without_spikes(patches[0], model.blur.kernel(), model.noise["sigma"])
         values = (
             self._stored
             if lead.weight is None
@@ -125,8 +130,7 @@ class PhotographPart(PlainPart):
         if group.saturation is not None:
             clipped = light >= _NEARLY_WHITE * group.saturation[:, None, None] / self.sheet.white
         unit, kernel = group.scale * self.sheet.white, decimated(model.blur.kernel(), step)
-        # The prior acts on the length of a step in colour. The luminance has all of that, and green a part.
-        theta = model.prior["theta"] * unit * step / (len(light) ** 0.5 if group.space.rows is None else 1)
+        theta = model.prior["theta"] * unit * step
         if model.photograph.paper:
             light, clipped, prior = self._paper - light, None, SharedEdges({"theta": theta * _INK_PRIOR})
             solid = ndimage.grey_opening(np.mean(light, axis=0), model.blur.size() // step + 1)
@@ -155,7 +159,6 @@ class PhotographPart(PlainPart):
         )
         scene = _enlarged(scene, self.sheet.step)[:, : self.tile.shape[0], : self.tile.shape[1]]
         scene = ((scene * self.sheet.white - group.offset[:, None, None]) * group.scale).astype(np.float32)
-        np.maximum(scene, self.models[0].floor, out=scene)
         return [group.space.mix(scene, channel) for channel in range(len(scene))]
 
     def instead(self, channels: Sequence[np.ndarray]) -> Part | None:

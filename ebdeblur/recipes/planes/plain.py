@@ -24,6 +24,7 @@ from ebdeblur.threads import Each
 OVERLAP = 24  # px beyond the kernel's width: how far the prior carries the influence of an edge
 _FAR_SHARE = 0.005  # of an inverse filter's energy; from 0.01 on, a guessed rim can cost a small core 0.05 dB
 _BRIGHTNESS_LEEWAY, _COLOUR_LEEWAY = 2.0, 4.0  # `Admm.leeway` at which an error has settled to about 0.01 dB
+_STEEP = 50.0  # the range over the prior's typical step; a photograph has 5 to 30
 _BACKDROP = (
     "the scene is kept from dipping under its dark background, against rings; "
     "give theta in --prior for the plain MAP"
@@ -92,24 +93,30 @@ class PlainPart(PlanePart):
             if rings and (ground := backdrop(seen, model.noise)) is not None:
                 model = replace(model, floor=np.maximum(model.floor, ground))
                 self.notes.append(_BACKDROP)
-            yield Problem.of(seen, model), self._solver(model, colour, seen.level)
+            yield Problem.of(seen, model), self._solver(model, colour, seen)
 
-    def _solver(self, model: Model, colour: bool, level: float) -> Solver:
+    def _solver(self, model: Model, colour: bool, seen: Observation) -> Solver:
         """It spares the work that would not show, unless the user has asked for an exact MAP."""
         solver, tile = METHODS[self.method].solver(self.settings, model.prior), self.tile
         exact = self.as_asked or self.settings.solver_tolerance is not None or not self.shortcuts
         if exact or not isinstance(solver, Admm) or solver.linearised:
             return solver
+        # Bright things on a floor, and steep edges, go on sharpening long after the flat areas have settled.
+        steepness = model.prior.gaussian_precision(seen.grid)[0] ** 0.5 * float(np.ptp(seen.data))
+        if model.floored or (steepness > _STEEP and not colour):
+            return solver
         minor_rim = tile.surrounded or (colour and tile.core != tile.region)
         return replace(
             solver,
             leeway=_COLOUR_LEEWAY if colour else _BRIGHTNESS_LEEWAY,
-            fixed_rim=minor_rim and not rim_reaches_core(model, level),
+            fixed_rim=minor_rim and not rim_reaches_core(model, seen.level),
         )
 
     def pixels(self, channels: Sequence[np.ndarray], dtype: Any) -> np.ndarray:
         """A clipped pixel does not bind the solver, which may hollow a light out to fit its steep flanks."""
         restored, group = super().pixels(channels, dtype), self.group
+        if self.settings.nonnegative and not self.models[0].floored:  # a photograph, whose ink may pass black
+            np.maximum(restored, 0, out=restored)
         if group.saturation is None or self.as_asked:
             return restored
         recorded = group.pixels[0][self.tile.inner]

@@ -14,7 +14,14 @@ from ebdeblur.problem.observation import rim_for
 from ebdeblur.problem.operators.base import within
 from ebdeblur.recipes.base import Part, Recipe
 from ebdeblur.recipes.planes.estimator import ModelEstimator
-from ebdeblur.recipes.planes.photograph import NO_PHOTOGRAPH, PhotographPart, Sheet, tones_of
+from ebdeblur.recipes.planes.photograph import (
+    NO_PHOTOGRAPH,
+    PhotographPart,
+    Sheet,
+    admits_photograph,
+    tones_of,
+    white_of,
+)
 from ebdeblur.recipes.planes.plain import OVERLAP, PlainPart
 from ebdeblur.run.log import RunLog
 from ebdeblur.run.request import Request
@@ -51,16 +58,26 @@ class Planes(Recipe):
         self.log.warn(*(change for _, changes in held for change in changes))
         if not models[0].blur.free and (doubt := too_wide(models[0].blur.kernel(), full)):
             self.log.warn(doubt)
-        if models[0].photograph and not tones_of(group, models[0], self.settings):
+        admitted = admits_photograph(models[0], self.settings) and white_of(group) is not None
+        if admitted and models[0].floored and (free := self._as_photograph(models[0])):
+            self.group, models = free, [replace(model, floor=-math.inf) for model in models]
+        if models[0].photograph and not (admitted and tones_of(self.group)):
             self.log.note(NO_PHOTOGRAPH)
             models = [replace(model, photograph=None) for model in models]
         return self._fitted(models, first)
 
+    def _as_photograph(self, model: Model) -> Group | None:
+        """A floor keeps the colours apart. A photograph's light is never negative anyway, so its may be mixed."""
+        model = replace(model, floor=-math.inf)
+        group = self._source.groups(model, self.request.settings)[self._index]
+        found = model.photograph or self._estimator(group, RunLog(self.log.progress)).finds_photograph(model)
+        return group if found else None
+
     def _fitted(self, models: list[Model], first: int) -> list[Estimate]:
-        source = self._source
-        return ModelEstimator(self.group, self.request, self.log, source.jpeg_tables, source.lossy).fit(
-            models, first
-        )
+        return self._estimator(self.group, self.log).fit(models, first)
+
+    def _estimator(self, group: Group, log: RunLog) -> ModelEstimator:
+        return ModelEstimator(group, self.request, log, self._source.jpeg_tables, self._source.lossy)
 
     def footprint(self, models: list[Model]) -> Footprint:
         return self._footprint(models[0], models[0].blur.size(), models[0].blur.cells)

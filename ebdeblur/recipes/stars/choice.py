@@ -158,4 +158,6 @@ def _with_psf(request: Request, log: RunLog, groups: list[Group], stars: list["C
         blur = psf.blur if isinstance(asked.blur, Auto) else nearest_of_family(asked.blur, psf)
         models.append(replace(asked, blur=blur))
         log.stars[channel] = psf.describe()
+        if isinstance(asked.blur, Auto):
+            log.blur_rules[channel] = "stars"
     return replace(request, models=models)

@@ -86,13 +86,28 @@ def _require_whole_if_periodic(volume: Volume, asked: VolumeRequest) -> None:
 
 
 def _against(volumes: Sequence[Volume], asked: VolumeRequest) -> str | None:
-    if asked.request.settings.solver == "primal-dual":
-        return "--solver primal-dual is far too slow for that; --volume insists"
+    settings = asked.request.settings
+    for name, slow in (("solver", "primal-dual"), ("sampler", "myula")):
+        if getattr(settings, name) == slow:
+            return f"--{name} {slow} is far too slow for that; --volume insists"
     pairs = zip(volumes, asked.request.models, strict=True)
     volume, model = next(((volume, model) for volume, model in pairs if not volume.obstacle()), (None, None))
-    if volume and model and _planes_fit_better(volume.channel, model):
+    if not (volume and model):
+        return None
+    if settings.boundary == "periodic" and not _wraps_in_depth(volume.channel):
+        return (
+            "--boundary periodic would join its last plane to its first, which is unlike it; --volume insists"
+        )
+    if _planes_fit_better(volume.channel, model):
         return "its planes do not blur into each other as the PSF says, so it may be a film; --volume insists"
     return None
+
+
+def _wraps_in_depth(channel: Channel) -> bool:
+    """Whether the step from the last plane to the first is no greater than the greatest of the others."""
+    values = channel.window(channel.stack.frame).values
+    steps = np.nanmean(np.square(values - np.roll(values, 1, axis=0)), axis=(1, 2))
+    return not steps[0] > _PLAINLY * steps[1:].max()
 
 
 def _planes_fit_better(channel: Channel, model: Model) -> bool:
@@ -107,5 +122,6 @@ def _planes_fit_better(channel: Channel, model: Model) -> bool:
 
     volume = misfits(MeasuredStack.of(kernel, None), channel.spacing)
     planes = misfits(MeasuredStack.of(_in_focus(kernel), None), (_UNRELATED, *channel.spacing[1:]))
+    __import__("os").environ.get("DBG") and print("FIT", volume.mean(), planes.mean(), planes.size)
     excess = volume - EXPECTED_MISFIT - _PLAINLY * (planes - min(EXPECTED_MISFIT, planes.mean()))
     return bool(excess.size and excess.mean() > _SIGNIFICANT * excess.std() / excess.size**0.5)
