@@ -72,8 +72,6 @@ def survey(view: SurveyWindows, blur: Blur, sigma: float | None) -> Survey:
         (photograph, sigma), colour, warnings = reading, None, []
     elif reading:
         notes.append(_PLAIN)
-        if reading[0].gamma:  # the plain model lacks the curve, so all of its misfit is real
-            sigma, colour = noise_of(choice)
     room = 1.0
     if choice.fit.exact and choice.search.reading.white and choice.scale == 1 and blur.span() > _LEAST_SPAN:
         room = _PERIODIC_ROOM if view.periodic else _OPEN_ROOM

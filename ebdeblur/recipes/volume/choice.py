@@ -1,21 +1,15 @@
 """Whether a stack is a volume. If the user did not say so, it must serve the options and fit the data."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ebdeblur.errors import InputError, UsageError
-from ebdeblur.estimate.held_out import EXPECTED_MISFIT, Split
 from ebdeblur.problem.blurs.psf_stack import MeasuredStack
-from ebdeblur.problem.model import Model
-from ebdeblur.problem.noises import parse_noise
-from ebdeblur.problem.priors import parse_prior
 from ebdeblur.recipes.base import Recognised
 from ebdeblur.recipes.volume.channel import Channel
-from ebdeblur.recipes.volume.estimator import calibrated
-from ebdeblur.recipes.volume.psf.aberration import Trials
+from ebdeblur.recipes.volume.film import in_focus, is_film
 from ebdeblur.recipes.volume.recipe import Volume
 from ebdeblur.recipes.volume.request import PLANE_BY_PLANE, VolumeRequest, is_volume, volume_request
 from ebdeblur.recipes.volume.stack import Stack
@@ -26,10 +20,7 @@ from ebdeblur.run.memory import room_to_solve
 from ebdeblur.run.stored import merged
 from ebdeblur.scene.tiling import tiling
 
-_WINDOW = (24, 80, 80)
-_UNRELATED = 1e3  # pixels between two planes that are to say nothing of each other
-_PLAINLY = 2.0  # times the excess misfit of separate planes; a PSF that is merely inexact stays under it
-_SIGNIFICANT = 5.0  # standard errors
+_SEAM = 2.0  # times the greatest mean square step between neighbouring planes
 
 
 def as_volume(array: Any, facts: Facts, options: dict[str, Any], log: RunLog) -> Recognised | None:
@@ -63,16 +54,11 @@ def as_volume(array: Any, facts: Facts, options: dict[str, Any], log: RunLog) ->
         entry = {"shape": list(stack.frame), "voxel": asked.voxel and list(asked.voxel), "blocks": log.tiles}
         blurs = [model.blur for model in asked.request.models]
         if isinstance(blurs[0], MeasuredStack):
-            report["blur"] |= merged([{"kernel": _in_focus(blur.kernel())[0].tolist()} for blur in blurs])
+            report["blur"] |= merged([{"kernel": in_focus(blur.kernel()).tolist()} for blur in blurs])
         return {**report, "summary": f"volume; {report['summary']}", "volume": entry}
 
     names = [str(number) for number in range(stack.channels)] if stack.channels > 1 else ["grey"]
     return Recognised(stack.array, asked.request, volumes, names, described, in_parts=True)
-
-
-def _in_focus(kernel: np.ndarray) -> np.ndarray:
-    plane = kernel[None, kernel.max(axis=(1, 2)).argmax()].astype(float)
-    return plane / plane.sum()
 
 
 def _require_whole_if_periodic(volume: Volume, asked: VolumeRequest) -> None:
@@ -98,30 +84,13 @@ def _against(volumes: Sequence[Volume], asked: VolumeRequest) -> str | None:
         return (
             "--boundary periodic would join its last plane to its first, which is unlike it; --volume insists"
         )
-    if _planes_fit_better(volume.channel, model):
+    if is_film(volume.channel, model.blur):
         return "its planes do not blur into each other as the PSF says, so it may be a film; --volume insists"
     return None
 
 
 def _wraps_in_depth(channel: Channel) -> bool:
-    """Whether the step from the last plane to the first is no greater than the greatest of the others."""
+    """Whether the step from the last plane to the first is like the others."""
     values = channel.window(channel.stack.frame).values
     steps = np.nanmean(np.square(values - np.roll(values, 1, axis=0)), axis=(1, 2))
-    return not steps[0] > _PLAINLY * steps[1:].max()
-
-
-def _planes_fit_better(channel: Channel, model: Model) -> bool:
-    """Whether the volume misses held-out voxels by far more than its planes do, each under the PSF in focus."""
-    shape = tuple(map(min, channel.stack.frame, _WINDOW))
-    model = Model(model.blur, calibrated(channel, parse_noise("poisson"), shape), parse_prior("hessian"))
-    patch, kernel = channel.window(shape, model=model), model.blur.kernel()
-
-    def misfits(blur: MeasuredStack, spacing: tuple[float, ...]) -> np.ndarray:
-        split = Split.of(replace(patch, spacing=spacing), np.random.default_rng(0))
-        return Trials(split, replace(model, blur=blur))(blur)
-
-    volume = misfits(MeasuredStack.of(kernel, None), channel.spacing)
-    planes = misfits(MeasuredStack.of(_in_focus(kernel), None), (_UNRELATED, *channel.spacing[1:]))
-    __import__("os").environ.get("DBG") and print("FIT", volume.mean(), planes.mean(), planes.size)
-    excess = volume - EXPECTED_MISFIT - _PLAINLY * (planes - min(EXPECTED_MISFIT, planes.mean()))
-    return bool(excess.size and excess.mean() > _SIGNIFICANT * excess.std() / excess.size**0.5)
+    return not steps[0] > _SEAM * steps[1:].max()

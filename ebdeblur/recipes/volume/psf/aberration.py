@@ -20,7 +20,7 @@ from ebdeblur.solve.descent.penalties import usual_steps
 from ebdeblur.threads import Each
 
 _WEIGHT = 0.2  # of `PhotonFit.noise_weight`; the verdict hardly depends on it
-_RUN = 0.35  # of the solver's usual steps
+SHORT_RUN = 0.35  # of the solver's usual steps
 _STEP = 0.04  # waves, as a root mean square: half of what a lens may have and still be called perfect
 _MOST_TRIALS = 8
 _SIGNIFICANT = 3.0  # standard errors
@@ -32,10 +32,10 @@ _DOUBT = 1.0  # of the misfit that the model's other errors leave, which a small
 class Trials:
     """Short restorations of one window, each with another kernel of the same shape."""
 
-    def __init__(self, split: Split, model: Model, each: Each = map) -> None:
+    def __init__(self, split: Split, model: Model, each: Each = map, run: float = SHORT_RUN) -> None:
         self._predictor = Predictor(split, model, each)
         self._model = model.at({"prior.theta": _WEIGHT * self._predictor.photons.noise_weight})
-        self._steps = math.ceil(_RUN * usual_steps(model.blur.kernel()))
+        self._steps = math.ceil(run * usual_steps(model.blur.kernel()))
         self._scores: dict[tuple[tuple[str, float], ...], np.ndarray] = {}
 
     def __call__(self, blur: Blur) -> np.ndarray:
