@@ -15,8 +15,8 @@ from skimage.restoration import unsupervised_wiener
 import ebdeblur
 from benchmarks.timing import error, race, sample, seconds, show
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.problem import Problem
 from ebdeblur.run.request import check
 from ebdeblur.sample.preconditioned import REFILL_EVERY, PreconditionedSampler
@@ -52,7 +52,7 @@ def against_the_fft() -> None:
     """SciPy's transforms are the yardstick, since ours would move it whenever they got faster."""
     model, steps = _fitted_model(), 40
     for name, image in (("periodic", PERIODIC), ("open", OPEN)):
-        seen = Observation.of(Patch(image.astype(np.float32), periodic=name == "periodic"), KERNEL.shape)
+        seen = Measurement.of(Patch(image.astype(np.float32), periodic=name == "periodic"), KERNEL.shape)
         sampler = PreconditionedSampler(seen, model, np.random.default_rng(0))
         pair, sampling, long, short = race(
             _repeated(
@@ -81,7 +81,7 @@ def against_the_fft() -> None:
 
 def against_pyproximal() -> None:
     model = _fitted_model()
-    seen = Observation.of(Patch(PERIODIC.astype(np.float32), periodic=True), KERNEL.shape)
+    seen = Measurement.of(Patch(PERIODIC.astype(np.float32), periodic=True), KERNEL.shape)
     errors: list[float] = []
     Admm(400, 0).solve(Problem.of(seen, model), watch=lambda x: errors.append(error(x, TRUTH)))
     limit = errors[-1]

@@ -43,6 +43,7 @@ def restore(
     jpeg_tables: the 8×8 quantisation tables of the JPEG that the picture came from.
     lossy: whether another coder, such as WebP's, has compressed it.
     mosaic: the Bayer pattern that its file declares, which gets a warning.
+    psf_stack: the stack that `psf` is the sharpest plane of. The data then decide whether it is a volume.
     progress: called with a stage's name, the steps done, and their total or None. Raise `Cancelled` to stop.
 
     The prior and the noise are "tv" and "gaussian" unless given; for a volume, "hessian" and "poisson".

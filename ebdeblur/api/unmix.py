@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ebdeblur import __version__
 from ebdeblur.arguments import require_positive
 from ebdeblur.errors import InputError
-from ebdeblur.recipes.unmixing.cube import check_weights, prepare_cube, real_array, typical_window
+from ebdeblur.recipes.unmixing.cube import held_weight, prepare_cube, real_array, typical_window
 from ebdeblur.recipes.unmixing.problem import Abundances
 from ebdeblur.recipes.unmixing.weights import NAMES, least_risk_weights, marginal_weights
 from ebdeblur.run.idle_options import no_effect
@@ -71,7 +71,10 @@ def unmix(
     library = real_array(library, "library", ("bands", "materials"))
     started = time.perf_counter()
     prepared = prepare_cube(cube, library, sigma)
-    check_weights(prepared, theta_tv=theta_tv, theta_l1=theta_l1)
+    theta_tv, theta_l1 = (
+        held_weight(prepared, "theta_tv", theta_tv),
+        held_weight(prepared, "theta_l1", theta_l1),
+    )
     labels, truth = _labels(names, library.shape[1]), _truth(truth, (*cube.shape[:2], library.shape[1]))
     mixture, warnings = prepared.mixture, list(prepared.warnings)
     log = RunLog(progress)

@@ -15,9 +15,9 @@ import numpy as np
 from ebdeblur.driver.guard import guarded
 from ebdeblur.numerics.jit import on_compilation
 from ebdeblur.problem.blurs import parse_blur
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import parse_noise
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.priors import parse_prior
 from ebdeblur.problem.problem import Problem
 from ebdeblur.settings import usable_cores
@@ -48,7 +48,7 @@ def _child() -> subprocess.Popen[bytes]:
 def _solve_once() -> None:
     """The last kernels first."""
     model = Model(parse_blur("disk:radius=2"), parse_noise("gaussian:sigma=1"), parse_prior("tv:theta=1"))
-    seen = Observation.of(Patch(np.eye(40, dtype=np.float32), periodic=True), model.blur.kernel().shape)
+    seen = Measurement.of(Patch(np.eye(40, dtype=np.float32), periodic=True), model.blur.kernel().shape)
     guarded(Solution(Problem.of(seen, model), seen.data, [], True))
     clipped = replace(seen, clipped=seen.data > 0)  # the data are split off, with no rim to fill
     replace(ADMM, iterations=1).solve(Problem.of(clipped, model))

@@ -80,9 +80,7 @@ SETTINGS = [
         "Keep the result at or above zero, or a given Poisson offset. Default: only for a volume.",
         bool,
     ),
-    _setting(
-        "mosaic_check", MODEL, "Refuse a Bayer mosaic, whose colours would be mixed. Default: on.", bool
-    ),
+    _setting("mosaic_check", MODEL, "Warn of a Bayer mosaic, whose colours get mixed. Default: on.", bool),
     file_option("--mask", section=MODEL, help="A picture whose non-zero pixels mark dead pixels."),
     file_option("--params", section=MODEL, metavar="REPORT", help="Reuse the estimates of an earlier run."),
     file_option(
@@ -134,15 +132,15 @@ VOLUMES = [
         "volume",
         "Volumes",
         "Restore a stack in three dimensions, by default with Poisson noise, --prior hessian and --nonnegative. "
-        "Default: if the file names a z axis, and a PSF stack or the optics are known.",
+        "Default: if the file names a z axis, and a PSF stack or the optics are known and fit the data.",
         bool,
     ),
     Option("--voxel", section="Volumes", metavar="Z,Y,X", help="In micrometres. Default: the file's."),
     Option(
         "--memory",
-        section="Volumes",
+        section=RUNNING,
         metavar="SIZE",
-        help="For each job, such as 512M. A larger volume is worked on in blocks. Default: 4G.",
+        help="For each job, such as 512M; tiles are cut to fit it. Default: 4G for a volume, else no limit.",
     ),
 ]
 

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     file_option(
         "--uncertainty",
         section=OUTPUT,
-        help="Write each pixel's posterior standard deviation. In a batch it goes to NAME.restored.FILE.",
+        help="Write each pixel's standard error. In a batch it goes to NAME.restored.FILE.",
     ),
     options.SAVE_PSF,
     file_option("--truth", section=OUTPUT, help="The sharp picture; adds PSNR and its gain to the report."),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ def restore_tile(job: TileJob, threads: int = 1, tick: Callable[[], None] = lamb
 def _variances(
     job: TileJob,
     solutions: list[tuple[Solution, Solver]],
-    solved: Callable[[Problem, Solver], Solution],
+    solved: Callable[..., Solution],
     done: Restored,
 ) -> Sequence[np.ndarray]:
     """Each channel's: the solver's own, the posterior's, or else the scatter when the result is recorded again."""
@@ -102,6 +103,9 @@ def _variances(
         ]
         done.error_bars += [{"effective_sample_size": size, "method": "posterior"} for _, size in found]
         return [variance for variance, _ in found]
+    solutions = [
+        (_unshrunk(solution, partial(solved, solver=solver)), solver) for solution, solver in solutions
+    ]
     centre = np.array(part.channels([part.result(solution) for solution, _ in solutions]))
     squares = np.zeros_like(centre)
     for _ in range(DRAWS):
@@ -112,3 +116,15 @@ def _variances(
         squares += (np.array(part.channels(again)) - centre) ** 2
     done.error_bars.append({"effective_sample_size": DRAWS, "method": "bootstrap"})
     return list(np.maximum(ndimage.uniform_filter(squares / DRAWS, (*[1] * (squares.ndim - 2), 3, 3)), 0))
+
+
+def _unshrunk(solution: Solution, solved: Callable[[Problem], Solution]) -> Solution:
+    """The result is smoother than the truth, and so would lose less than the truth did when it is restored again.
+
+    What it loses when it is recorded without noise is therefore given to it first.
+    """
+    problem = solution.problem
+    clean = solved(recorded_again(problem, solution.prediction(), None))
+    return replace(
+        solution, field=np.maximum(2 * solution.field - clean.field, np.asarray(problem.floor, np.float32))
+    )

@@ -9,8 +9,8 @@ import numpy as np
 
 from ebdeblur.estimate.root_search import solve_for_theta
 from ebdeblur.estimate.task import Estimate, Task
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
 from ebdeblur.settings import Settings
 from ebdeblur.solve.base import Solution
 
@@ -28,9 +28,9 @@ def refuse_discrepancy(model: Model, settings: Settings) -> str | None:
 
 
 def match_discrepancy(task: Task) -> Estimate:
-    observations = task.observations()
+    measurements = task.measurements()
     # A clipped pixel's residual is not the noise's.
-    trusted = [replace(seen, weight=seen.exact_weight) for seen in observations]
+    trusted = [replace(seen, weight=seen.exact_weight) for seen in measurements]
     expected: list[float] = []
 
     def excess(model: Model, solutions: list[Solution]) -> float:
@@ -47,11 +47,11 @@ def match_discrepancy(task: Task) -> Estimate:
         "the blur or a value in --prior is probably wrong; the nearest theta is kept. Check them, or use "
         "--method sapg"
     )
-    return solve_for_theta(task, observations, "discrepancy", excess, failure)
+    return solve_for_theta(task, measurements, "discrepancy", excess, failure)
 
 
 def _expected_cost(
-    model: Model, prediction: np.ndarray, seen: Observation, random: np.random.Generator
+    model: Model, prediction: np.ndarray, seen: Measurement, random: np.random.Generator
 ) -> float:
     """The mean of f when the prediction is right."""
     noise, grid = model.noise, seen.grid

@@ -8,8 +8,8 @@ from functools import reduce
 import numpy as np
 
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.priors import parse_prior
 from ebdeblur.problem.priors.base import Prior
 
@@ -22,7 +22,7 @@ _FINER = np.linspace(-0.6, 0.6, 17)
 
 
 def with_started_prior(
-    model: Model, observations: list[Observation], least: Mapping[str, float] | None = None
+    model: Model, measurements: list[Measurement], least: Mapping[str, float] | None = None
 ) -> Model:
     """Start the prior's free keys at the approximation's maximum likelihood, a Whittle fit of its overall scale.
 
@@ -32,9 +32,9 @@ def with_started_prior(
     if not prior.free:
         return model
     typical = prior.at(**prior.typical())
-    grid = _coarse(observations, model)
-    power = np.mean([_periodogram(seen, grid) for seen in observations], axis=0)
-    gain, noise = _gain(model, grid), _noise(model, grid, observations[0])
+    grid = _coarse(measurements, model)
+    power = np.mean([_periodogram(seen, grid) for seen in measurements], axis=0)
+    gain, noise = _gain(model, grid), _noise(model, grid, measurements[0])
     # The window leaks into the zeros of the blur, which would read as a far rougher scene.
     noise += 1e-6 * np.median(power)
 
@@ -59,12 +59,12 @@ def too_rough(model: Model, patches: list[Patch]) -> bool:
     """Whether, behind this blur, neighbouring pixels would typically differ by more than the picture's whole range."""
     if model.blur.size() == 1:
         return False
-    observations = [Observation.of(patch, (1,) * model.blur.rank) for patch in patches]
-    theta = with_started_prior(replace(model, prior=parse_prior("tv")), observations).prior["theta"]
-    return theta * max(float(np.ptp(seen.data)) for seen in observations) < 1 / _ROUGHEST
+    measurements = [Measurement.of(patch, (1,) * model.blur.rank) for patch in patches]
+    theta = with_started_prior(replace(model, prior=parse_prior("tv")), measurements).prior["theta"]
+    return theta * max(float(np.ptp(seen.data)) for seen in measurements) < 1 / _ROUGHEST
 
 
-def _periodogram(seen: Observation, grid: Grid) -> np.ndarray:
+def _periodogram(seen: Measurement, grid: Grid) -> np.ndarray:
     """The mean over blocks of the grid's size, flat and without the zero frequency."""
     window = reduce(np.multiply.outer, [np.hanning(n + 2)[1:-1] for n in grid.shape]).astype(np.float32)
     blocks = np.lib.stride_tricks.sliding_window_view(seen.crop(seen.data), grid.shape)
@@ -74,9 +74,9 @@ def _periodogram(seen: Observation, grid: Grid) -> np.ndarray:
     return np.mean(np.abs(spectra) ** 2, axis=among).ravel()[1:] / np.mean(window**2)
 
 
-def fisher_information(model: Model, observations: list[Observation]) -> np.ndarray:
+def fisher_information(model: Model, measurements: list[Measurement]) -> np.ndarray:
     """Fᵢⱼ = ½ Σ ∂ᵢlog S · ∂ⱼlog S over the free keys, on the scales that SAPG moves them on."""
-    seen, grid = observations[0], _coarse(observations, model)
+    seen, grid = measurements[0], _coarse(measurements, model)
     size, slopes = model.blur.size(), []
     gain = _gain(model, grid, size)
 
@@ -90,14 +90,14 @@ def fisher_information(model: Model, observations: list[Observation]) -> np.ndar
         above, below = (spectrum(name, end) for end in ends)
         slopes.append(np.log(above / below) / (2 * _STEP))
     weights = np.broadcast_to(grid.multiplicity, grid.half_shape).ravel()[1:] / grid.size
-    return sum(seen.count for seen in observations) / 2 * (np.array(slopes) * weights) @ np.array(slopes).T
+    return sum(seen.count for seen in measurements) / 2 * (np.array(slopes) * weights) @ np.array(slopes).T
 
 
-def _coarse(observations: list[Observation], model: Model) -> Grid:
+def _coarse(measurements: list[Measurement], model: Model) -> Grid:
     """Just enough frequencies to resolve the blur's transfer function."""
     side = max(_COARSE_SIDE, 4 * model.blur.size())
     return Grid(
-        np.min([seen.frame for seen in observations], axis=0).clip(max=side), observations[0].grid.spacing
+        np.min([seen.frame for seen in measurements], axis=0).clip(max=side), measurements[0].grid.spacing
     )
 
 
@@ -106,7 +106,7 @@ def _gain(model: Model, grid: Grid, size: int | None = None) -> np.ndarray:
     return np.abs(grid.transfer(model.blur.kernel(size))).ravel()[1:].astype(float) ** 2
 
 
-def _noise(model: Model, grid: Grid, seen: Observation) -> np.ndarray:
+def _noise(model: Model, grid: Grid, seen: Measurement) -> np.ndarray:
     variance = model.noise.variance(seen.level) * seen.loudness
     return variance * model.noise.power(grid).ravel()[1:].astype(float)
 

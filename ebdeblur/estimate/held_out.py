@@ -15,8 +15,8 @@ import numpy as np
 
 from ebdeblur.estimate.gaussian_approximation import with_started_prior
 from ebdeblur.estimate.task import Estimate, Task
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.operators.open_convolution import OpenConvolution
 from ebdeblur.problem.problem import Problem
 from ebdeblur.settings import Settings
@@ -147,12 +147,12 @@ class _ColdPath:
 
     def __init__(self, task: Task, splits: list[Split]) -> None:
         self._task, self._splits = task, splits
-        self._whole = task.observations()
-        self._fitted = replace(task, patches=[split.fitted for split in splits]).observations()
+        self._whole = task.measurements()
+        self._fitted = replace(task, patches=[split.fitted for split in splits]).measurements()
         self.start = with_started_prior(task.model, self._whole)
 
     def score(self, model: Model) -> float:
-        def cost(split: Split, whole: Observation, fitted: Observation) -> float:
+        def cost(split: Split, whole: Measurement, fitted: Measurement) -> float:
             solver = Admm.of(self._task.settings, model.prior)
             prediction = solver.solve(Problem.of(fitted, model)).prediction()
             return model.noise.cost(prediction, replace(whole, weight=whole.weight - fitted.weight))

@@ -19,10 +19,10 @@ def refuse_hierarchical(model: Model, settings: Settings) -> str | None:
 
 
 def maximise_joint_posterior(task: Task) -> Estimate:
-    observations = task.observations()
+    measurements = task.measurements()
 
     def excess(model: Model, solutions: list[Solution]) -> float:
-        expected = sum(_dimension_over_degree(model, Grid(seen.frame)) for seen in observations)
+        expected = sum(_dimension_over_degree(model, Grid(seen.frame)) for seen in measurements)
         return sum(solution.prior_cost for solution in solutions) / expected - 1
 
     failure = (
@@ -30,7 +30,7 @@ def maximise_joint_posterior(task: Task) -> Estimate:
         "for a larger one still. The theta that came nearest to a balance is kept, and probably smooths too much; "
         "use --method sapg"
     )
-    return solve_for_theta(task, observations, "hierarchical", excess, failure)
+    return solve_for_theta(task, measurements, "hierarchical", excess, failure)
 
 
 def _dimension_over_degree(model: Model, frame: Grid) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ebdeblur.estimate.gaussian_approximation import with_started_prior
 from ebdeblur.estimate.task import Estimate, Task
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
 from ebdeblur.problem.problem import Problem
 from ebdeblur.solve.admm import Admm
 from ebdeblur.solve.base import Solution
@@ -22,15 +22,15 @@ Excess = Callable[[Model, list[Solution]], float]
 
 
 def solve_for_theta(
-    task: Task, observations: list[Observation], method: str, excess: Excess, failure: str
+    task: Task, measurements: list[Measurement], method: str, excess: Excess, failure: str
 ) -> Estimate:
-    model, settings = with_started_prior(task.model, observations), task.settings
+    model, settings = with_started_prior(task.model, measurements), task.settings
     (name,) = model.free
     solver = Admm.of(settings, model.prior)
 
     def at(log_theta: float) -> float:
         trial = model.at({name: math.exp(log_theta)})
-        value = excess(trial, [solver.solve(Problem.of(seen, trial)) for seen in observations])
+        value = excess(trial, [solver.solve(Problem.of(seen, trial)) for seen in measurements])
         task.record({"stage": method, name: trial[name], "excess": value})
         return value
 

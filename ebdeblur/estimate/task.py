@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.settings import Settings
 
 
@@ -23,9 +23,9 @@ class Task:
     record: Callable[[dict[str, Any]], None]  # takes a row of the trace: "stage", then numbers by column
     each: Callable[..., Iterator[Any]] = map  # a `map` that may use threads; results never depend on it
 
-    def observations(self) -> list[Observation]:
+    def measurements(self) -> list[Measurement]:
         shape = self.model.blur.kernel().shape
-        return [Observation.of(patch, shape) for patch in self.patches]
+        return [Measurement.of(patch, shape) for patch in self.patches]
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import numpy as np
 from numpy import float32
 
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.noises import GaussianNoise
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.operators.base import Convolution, Crop
 from ebdeblur.problem.priors.shared_edges import SharedEdges
 from ebdeblur.problem.problem import Problem
@@ -40,7 +40,7 @@ class InexactKernel(Problem):
         loudness: np.ndarray | float = 1.0,
     ) -> "InexactKernel":
         """`light` is (colours, rows, columns), in shares of white."""
-        seen, rims = Observation.bare(light), [n // 2 + 1 for n in kernel.shape]
+        seen, rims = Measurement.bare(light), [n // 2 + 1 for n in kernel.shape]
         grid = Grid.around(seen.frame[1:], tuple(2 * rim for rim in rims))
         frame = tuple(slice(rim, rim + n) for rim, n in zip(rims, seen.frame[1:], strict=True))
         operator, noise = Crop(grid, frame) @ Convolution(grid, kernel), GaussianNoise({"sigma": sigma})

@@ -8,8 +8,8 @@ import numpy as np
 
 from ebdeblur.numerics import pointwise
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.noise_colour import NoiseColour
-from ebdeblur.problem.observation import Observation
 from ebdeblur.problem.spec import Component, Key, parse
 
 
@@ -49,11 +49,11 @@ class Noise(Component):
         """The half spectrum of the noise, relative to its variance."""
         return self.colour(*grid.frequencies) if self.colour else np.ones(grid.half_shape, np.float32)
 
-    def cost(self, prediction: np.ndarray, seen: Observation) -> float:
+    def cost(self, prediction: np.ndarray, seen: Measurement) -> float:
         """f, weighted and without its constant."""
         raise NotImplementedError
 
-    def prox(self, point: np.ndarray, seen: Observation, step: float, out: np.ndarray) -> None:
+    def prox(self, point: np.ndarray, seen: Measurement, step: float, out: np.ndarray) -> None:
         """out = argmin f(v) + ‖v − point‖²/(2·step), as if no pixel were clipped."""
         raise NotImplementedError
 
@@ -62,7 +62,7 @@ class Noise(Component):
         prediction: np.ndarray,
         state: np.ndarray,
         proximal: np.ndarray,
-        seen: Observation,
+        seen: Measurement,
         step: float,
         relaxation: float,
     ) -> tuple[float, float]:
@@ -96,12 +96,12 @@ class GaussianNoise(Noise):
     def variance(self, level: float) -> float:
         return self["sigma"] ** 2
 
-    def cost(self, prediction: np.ndarray, seen: Observation) -> float:
+    def cost(self, prediction: np.ndarray, seen: Measurement) -> float:
         return pointwise.power_cost(prediction, seen.data, seen.weight, seen.clipped, True) / (
             2 * self["sigma"] ** 2
         )
 
-    def prox(self, point: np.ndarray, seen: Observation, step: float, out: np.ndarray) -> None:
+    def prox(self, point: np.ndarray, seen: Measurement, step: float, out: np.ndarray) -> None:
         pointwise.gaussian_prox(point, seen.data, seen.weight, step / self["sigma"] ** 2, out)
 
     def split_step(
@@ -109,7 +109,7 @@ class GaussianNoise(Noise):
         prediction: np.ndarray,
         state: np.ndarray,
         proximal: np.ndarray,
-        seen: Observation,
+        seen: Measurement,
         step: float,
         relaxation: float,
     ) -> tuple[float, float]:
@@ -141,10 +141,10 @@ class LaplaceNoise(Noise):
     def spread_for(self, deviation: float) -> float:
         return deviation / math.sqrt(2)
 
-    def cost(self, prediction: np.ndarray, seen: Observation) -> float:
+    def cost(self, prediction: np.ndarray, seen: Measurement) -> float:
         return pointwise.power_cost(prediction, seen.data, seen.weight, seen.clipped, False) / self["scale"]
 
-    def prox(self, point: np.ndarray, seen: Observation, step: float, out: np.ndarray) -> None:
+    def prox(self, point: np.ndarray, seen: Measurement, step: float, out: np.ndarray) -> None:
         pointwise.laplace_prox(point, seen.data, seen.weight, step / self["scale"], out)
 
     def slope(self, prediction: np.ndarray, data: np.ndarray, smoothing: float) -> np.ndarray:
@@ -177,13 +177,13 @@ class PoissonNoise(Noise):
     def variance(self, level: float) -> float:
         return self["gain"] * max(level - self._zero, 0.01 * self["gain"])
 
-    def cost(self, prediction: np.ndarray, seen: Observation) -> float:
+    def cost(self, prediction: np.ndarray, seen: Measurement) -> float:
         return (
             pointwise.poisson_cost(prediction, seen.data, seen.weight, seen.clipped, self._zero)
             / self["gain"]
         )
 
-    def prox(self, point: np.ndarray, seen: Observation, step: float, out: np.ndarray) -> None:
+    def prox(self, point: np.ndarray, seen: Measurement, step: float, out: np.ndarray) -> None:
         pointwise.poisson_prox(point, seen.data, seen.weight, self._zero, step / self["gain"], out)
 
     def slope(self, prediction: np.ndarray, data: np.ndarray, smoothing: float) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from ebdeblur.problem.blurs import Blur
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Sampler(Protocol):
 class Transfer:
     """The transfer function of a blur on one grid, computed again only when the blur changes."""
 
-    def __init__(self, seen: Observation) -> None:
+    def __init__(self, seen: Measurement) -> None:
         self._grid = seen.grid
         self._blur: Blur | None = None
 
@@ -47,7 +47,7 @@ class Transfer:
 
 
 def likelihood_slope(
-    model: Model, prediction: np.ndarray, seen: Observation, smoothing: float
+    model: Model, prediction: np.ndarray, seen: Measurement, smoothing: float
 ) -> tuple[np.ndarray, float]:
     """The weighted f′, and the misfit."""
     slope = model.noise.slope(prediction, seen.data, smoothing)

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
 from ebdeblur.sample.base import Draw, Transfer, likelihood_slope
 
 
@@ -19,7 +19,7 @@ class MyulaSampler:
 
     def __init__(
         self,
-        seen: Observation,
+        seen: Measurement,
         model: Model,
         random: np.random.Generator,
         smoothing: float,

@@ -11,8 +11,8 @@ import numpy as np
 
 from ebdeblur.numerics import langevin, pointwise
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
 from ebdeblur.sample.base import Draw, Transfer, likelihood_slope
 
 STEP = 0.3  # h; at 0.5 θ comes out up to 14 % low
@@ -83,7 +83,7 @@ class PreconditionedSampler(PriorSampler):
     the data are replaced at every step by those whose Gaussian gradient equals the true one.
     """
 
-    def __init__(self, seen: Observation, model: Model, random: np.random.Generator) -> None:
+    def __init__(self, seen: Measurement, model: Model, random: np.random.Generator) -> None:
         super().__init__(seen.grid, model, random)
         self._seen, self._transfer, self._steps = seen, Transfer(seen), 0
         self._extra_misfit, self._extra_count = 0.0, 0

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
 from ebdeblur.problem.problem import Problem
 from ebdeblur.sample.preconditioned import PreconditionedSampler
 
@@ -14,7 +14,7 @@ _BATCHES, _BATCH = 8, 60  # a batch is several times longer than the chain's mem
 
 
 def posterior_variance(
-    seen: Observation, model: Model, random: np.random.Generator
+    seen: Measurement, model: Model, random: np.random.Generator
 ) -> tuple[np.ndarray, float]:
     """The variance over the frame, and the effective sample size of a typical pixel, by batch means."""
     sampler = PreconditionedSampler(seen, model, random)
@@ -34,11 +34,13 @@ def posterior_variance(
     return variance, float(1 / np.mean(error_of_mean / variance))
 
 
-def recorded_again(problem: Problem, prediction: np.ndarray, random: np.random.Generator) -> Problem:
-    """The problem with other data, as they might have come if this prediction were right."""
-    seen = problem.measurement
-    data = np.array([problem.noise.corrupt(line, random) - line for line in prediction], np.float32)
-    data *= np.divide(1, np.sqrt(seen.weight), out=np.zeros_like(data), where=seen.weight > 0)
-    data += prediction
+def recorded_again(problem: Problem, prediction: np.ndarray, random: np.random.Generator | None) -> Problem:
+    """The problem with the data that might have come if this prediction were right; without `random`, noiseless."""
+    seen, data = problem.measurement, prediction.copy()
+    if random is not None:
+        for line, weight in zip(data, seen.weight, strict=True):  # a line at a time keeps the memory flat
+            line += (problem.noise.corrupt(line, random) - line) / np.sqrt(
+                np.where(weight > 0, weight, np.inf)
+            )
     np.minimum(data, seen.data, out=data, where=seen.clipped)
     return replace(problem, measurement=replace(seen, data=data))

@@ -8,9 +8,9 @@ import numpy as np
 
 from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.kriging import bridge_rim
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import Noise
-from ebdeblur.problem.observation import Observation
 
 _COARSE, _FINE = 16, 4  # sides of the blocks whose means measure the background, and look for dark detail
 _SHARE = 0.4  # of the frame that must be background
@@ -22,7 +22,7 @@ _ROUGHEST = 15.0  # noise deviations: the typical step between pixels that the p
 _MARGIN = 0.5  # noise deviations of room under the background, so that the floor does not lift it
 
 
-def backdrop(seen: Observation, noise: Noise) -> np.ndarray | None:
+def backdrop(seen: Measurement, noise: Noise) -> np.ndarray | None:
     """A surface on the whole grid that the scene does not go under, if nothing is darker than its background."""
     if min(seen.frame) < 2 * _COARSE or np.mean(seen.crop(seen.weight)[::_FINE, ::_FINE] == 0) > 0.5:
         return None
@@ -46,19 +46,19 @@ def backdrop(seen: Observation, noise: Noise) -> np.ndarray | None:
     return None
 
 
-def least_weights(model: Model, observations: list[Observation]) -> dict[str, float]:
+def least_weights(model: Model, measurements: list[Measurement]) -> dict[str, float]:
     """For the prior's free weights, the values that keep a bare background from turning to speckle.
 
     The estimate answers to the mean gradient, which a few stars can raise without limit.
     """
-    if model.blur.size() == 1 or all(backdrop(seen, model.noise) is None for seen in observations):
+    if model.blur.size() == 1 or all(backdrop(seen, model.noise) is None for seen in measurements):
         return {}
-    level = min(seen.level for seen in observations)
+    level = min(seen.level for seen in measurements)
     prior = model.prior.at(**model.prior.typical()).rescaled(_ROUGHEST * model.noise.variance(level) ** 0.5)
     return {key.name: prior[key.name] for key in prior.free if key.unit < 0}
 
 
-def _lowest_surface(coarse: np.ndarray, seen: Observation) -> np.ndarray:
+def _lowest_surface(coarse: np.ndarray, seen: Measurement) -> np.ndarray:
     """The coefficients of a quadratic that follows the background and lies under every block."""
     if min(coarse.shape) < 6:
         return np.diag([coarse.min(), 0, 0])
@@ -82,5 +82,5 @@ def _powers(length: int, side: int) -> np.ndarray:
     return np.vander((np.arange(length // side) + 0.5) * side / length * 2 - 1, 3, increasing=True)
 
 
-def _evaluated(surface: np.ndarray, seen: Observation, side: int) -> np.ndarray:
+def _evaluated(surface: np.ndarray, seen: Measurement, side: int) -> np.ndarray:
     return (_powers(seen.frame[0], side) @ surface @ _powers(seen.frame[1], side).T).astype(np.float32)

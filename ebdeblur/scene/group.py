@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.operators.base import Region
 from ebdeblur.scene.colour import ColourSpace, from_linear, linear_slope, to_linear
 from ebdeblur.scene.trust.verdict import Verdict, product

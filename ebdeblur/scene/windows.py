@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ebdeblur.numerics.binning import block_means
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.scene.group import Group, Region
 from ebdeblur.threads import shared_map
 
-_OVERVIEW_SIDE = 1024
+_THUMBNAIL_SIDE = 1024
 _ALIGNMENT = 16  # JPEG's blocks keep their phase in every window
 _MOST_WINDOWS = 8
 _CELL = 4  # averaging over cells of this side leaves little of the noise
@@ -25,14 +25,14 @@ class WindowPicker:
 
     def __init__(self, group: Group, threads: int = 1) -> None:
         self._group, self._threads = group, threads
-        self.factor = math.ceil(max(group.frame) / _OVERVIEW_SIDE)
+        self.factor = math.ceil(max(group.frame) / _THUMBNAIL_SIDE)
 
     def windows(self, channel: int, side: int, pixels: int) -> list[Patch]:
         """About this many pixels, in windows of this side or in whole planes if they are no larger."""
         patches = [self._group.patches(*place, channel)[0] for place in self._places(side, pixels)]
         return [patch for patch in patches if not patch.empty] or patches
 
-    def overview(self, channel: int) -> np.ndarray:
+    def thumbnail(self, channel: int) -> np.ndarray:
         """The liveliest plane, averaged over blocks of `factor` pixels."""
         planes = self._group.planes
         best = planes[0] if len(planes) == 1 else max(planes, key=lambda plane: self._activity[plane].sum())

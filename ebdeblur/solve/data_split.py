@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from ebdeblur.numerics import pointwise
-from ebdeblur.problem.observation import Observation
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.problem import Problem
 
 _LEAST_PENALTY = 0.08
@@ -60,7 +60,7 @@ class DataSplit:
         self.residual = moved / self._slack
         return prediction
 
-    def _as_split(self, seen: Observation) -> Observation:
+    def _as_split(self, seen: Measurement) -> Measurement:
         return seen
 
 
@@ -115,7 +115,7 @@ class FilterSplit(DataSplit):
             pull, *spectra, self._slack, self._grid.multiplicity, self._prediction
         )
 
-    def _as_split(self, seen: Observation) -> Observation:
+    def _as_split(self, seen: Measurement) -> Measurement:
         """A weight adds σ²·(1/weight − 1) of white noise to the floor of a coloured one."""
         if not (self.problem.noise.colour and seen.graded):
             return seen

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ebdeblur.problem.observation import Observation, Patch
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.solve.base import Solution
 from ebdeblur.solve.similar_blocks import with_texture
 from ebdeblur.threads import Each
@@ -28,7 +28,7 @@ def refined(solution: Solution, strength: float = 1.0, each: Each = map) -> Solu
     usual, origin = float(np.median(seen.weight[seen.weight > 0])), [s.start for s in problem.operator.inner]
     model, weights = replace(model, noise=model.noise.rescaled(usual**-0.5)), seen.weight / np.float32(usual)
     for colour, data, weight, clipped in zip(field, seen.data, weights, seen.clipped, strict=True):
-        plane = Observation.bare(Patch(data, weight, clipped)).laid_in(problem.operator.grid)
+        plane = Measurement.bare(Patch(data, weight, clipped)).laid_in(problem.operator.grid)
         pilot = np.roll(colour, np.negative(origin), (0, 1))
         colour[:] = np.roll(with_texture(plane, model, pilot, each), origin, (0, 1))
     return solution

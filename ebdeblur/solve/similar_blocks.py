@@ -12,8 +12,8 @@ from scipy.ndimage import uniform_filter
 
 from ebdeblur.numerics.blocks import REACH, SIDE, filter_groups, similar_blocks
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.measurement import Measurement, local_mean
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation, local_mean
 from ebdeblur.threads import Each
 
 # For each pass: G's regularisation, the multiple of the noise to remove, and where the reference blocks
@@ -32,8 +32,8 @@ _LEVELS = 65  # at which a noise that depends on the signal is tabulated
 _MARGIN = REACH + 2 * SIDE
 
 
-def with_texture(seen: Observation, model: Model, pilot: np.ndarray, each: Each = map) -> np.ndarray:
-    """The pilot and the result are fields on the observation's whole grid."""
+def with_texture(seen: Measurement, model: Model, pilot: np.ndarray, each: Each = map) -> np.ndarray:
+    """The pilot and the result are fields on the measurement's whole grid."""
     grid = seen.grid
     transfer = grid.transfer(model.blur.kernel())
     variance = np.float32(model.noise.variance(seen.level))
@@ -69,7 +69,7 @@ def _lifted(x: np.ndarray, floor: np.ndarray, aperture: np.ndarray, grid: Grid) 
 
 
 def _contradiction(
-    seen: Observation,
+    seen: Measurement,
     model: Model,
     transfer: np.ndarray,
     aperture: np.ndarray,
@@ -93,7 +93,7 @@ def _contradiction(
     return np.clip(_SPILL * grid.filter(rejected.astype(np.float32), aperture**2), 0, 1)
 
 
-def _residual(seen: Observation, model: Model, prediction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _residual(seen: Measurement, model: Model, prediction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """y − Hx where the data bind, and its noise's variance over the model's: one number, or one a pixel."""
     noise, variance = model.noise, model.noise.variance(seen.level)
     residual = seen.data - prediction

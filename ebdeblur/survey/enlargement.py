@@ -40,7 +40,7 @@ def survey_at_original_size(view: SurveyWindows, blur: Blur, sigma: float | None
     if factor == 1:
         return survey(view, blur, sigma)
     windows = [_reduced(window, factor) for window in view.windows]
-    view_before = replace(view, windows=windows, overview=None, whole=reduced(view.whole, factor))
+    view_before = replace(view, windows=windows, thumbnail=None, whole=reduced(view.whole, factor))
     small = survey(view_before, blur.magnified(1 / factor), None)
     if isinstance(small.blur, Found):  # its fine structure needs every pixel
         return survey(view, blur, sigma)

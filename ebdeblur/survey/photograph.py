@@ -7,7 +7,7 @@ from ebdeblur.problem.blurs import Blur, Measured
 from ebdeblur.problem.blurs.free_form import Found
 from ebdeblur.problem.blurs.kernels import point
 from ebdeblur.problem.blurs.varying import Varying
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.photograph import Photograph
 from ebdeblur.scene.colour import Tones
 from ebdeblur.scene.paper import grain, is_paper
@@ -43,7 +43,9 @@ def read_photograph(view: SurveyWindows, choice: Choice, blur: Blur) -> tuple[Ph
 
 def _noise_of_paper(view: SurveyWindows, deviation: float) -> float | None:
     """Bare paper shows all the noise there is, whatever the camera and the coder made of it."""
-    whole, factor = (view.windows[0], 1) if view.overview is None else (view.overview, view.overview_factor)
+    whole, factor = (
+        (view.windows[0], 1) if view.thumbnail is None else (view.thumbnail, view.thumbnail_factor)
+    )
     side = max(int(deviation / factor / 2), 1)
     values, deviation = block_means(whole, side), deviation / factor / side
     if not is_paper(values, deviation):

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ebdeblur.problem.observation import Patch, is_graded, local_mean
+from ebdeblur.problem.measurement import Patch, is_graded, local_mean
 from ebdeblur.scene.colour import Tones
 from ebdeblur.scene.trust.clipping import glare
 from ebdeblur.scene.trust.spikes import spike_verdict
@@ -37,8 +37,8 @@ class SurveyWindows:
     periodic: bool = False
     quantum: float = 0.0  # the size of one integer level; 0 for floats
     jpeg_table: np.ndarray | None = None
-    overview: np.ndarray | None = None  # a large frame, block-averaged
-    overview_factor: int = 1
+    thumbnail: np.ndarray | None = None  # a large frame, block-averaged
+    thumbnail_factor: int = 1
     whole: Callable[[], Patch] | None = None  # reads the frame, if a free-form kernel may be sought
     tones: Tones | None = None  # if it may be restored as a photograph
     forgone_tones: Tones | None = None  # if only the options keep it from that

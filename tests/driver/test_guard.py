@@ -9,9 +9,9 @@ import ebdeblur
 from benchmarks.defects import Case
 from ebdeblur.driver.guard import REASONS, guarded
 from ebdeblur.problem.blurs import parse_blur
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import parse_noise
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.priors import parse_prior
 from ebdeblur.problem.problem import Problem
 from ebdeblur.solve.admm import ADMM
@@ -20,7 +20,7 @@ BLUR = "gaussian:width=2"
 TRUTH = np.hstack([camera(120), np.full((120, 96), 90.0)])
 CASE = Case.of(TRUTH, BLUR, 2)
 MODEL = Model(parse_blur(BLUR), parse_noise("gaussian:sigma=2"), parse_prior("tv:theta=0.06"))
-SEEN = Observation.of(Patch(CASE.seen.astype(np.float32)), CASE.kernel.shape)
+SEEN = Measurement.of(Patch(CASE.seen.astype(np.float32)), CASE.kernel.shape)
 SOUND = ADMM.solve(Problem.of(SEEN, MODEL))
 CHEQUER = np.indices((12, 12)).sum(axis=0) % 2 * 2 - 1  # which the blur erases
 

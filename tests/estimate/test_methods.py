@@ -12,7 +12,7 @@ import ebdeblur
 from ebdeblur.estimate.root_search import rising_root
 from ebdeblur.estimate.sugar.picture_risk import _Window
 from ebdeblur.plots.comparison import draw_comparison
-from ebdeblur.problem.observation import Observation, Patch
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.run.request import check
 from ebdeblur.settings import Settings
 
@@ -53,7 +53,7 @@ def test_sugars_gradient_on_a_masked_open_picture(options):
     values = observed(np.maximum(scene(48) - 100, 0)).astype(np.float32)
     values[10:14, 20:30] = np.nan
     window = _Window(
-        Observation.of(Patch(values).weighted(np.isfinite(values)), model.blur.kernel().shape),
+        Measurement.of(Patch(values).weighted(np.isfinite(values)), model.blur.kernel().shape),
         model,
         settings,
         np.random.default_rng(0),

@@ -10,9 +10,9 @@ from scenes import differences, differences_adjoint
 from ebdeblur import UsageError
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.problem.blurs import Measured, parse_blur
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import parse_noise
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.priors import parse_prior
 
 
@@ -138,7 +138,7 @@ def test_noise_prox_cost_and_slope_match_brute_force(spec, point, datum, step, w
     noise, f = parse_noise(spec), LIKELIHOODS[spec]
     at, data, out = (np.full((1, 1), value, np.float32) for value in (point, datum, 0))
     candidates = np.linspace(-0.999, 25, 52001)
-    seen = Observation.of(Patch(data, periodic=True).weighted(np.full((1, 1), weight)), (1, 1))
+    seen = Measurement.of(Patch(data, periodic=True).weighted(np.full((1, 1), weight)), (1, 1))
     noise.prox(at, seen, step, out)
     best = candidates[np.argmin(weight * f(candidates, datum) + (candidates - point) ** 2 / (2 * step))]
     assert out.item() == pytest.approx(best, abs=2e-3)

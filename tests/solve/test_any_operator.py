@@ -8,8 +8,8 @@ from scenes import camera, full_laplacian
 from scipy import ndimage
 
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.noises import parse_noise
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.operators.base import Convolution, Crop, Operator
 from ebdeblur.problem.priors import parse_prior
 from ebdeblur.problem.priors.denoised import Denoised
@@ -64,7 +64,7 @@ def stated(operator, prior):
     roughness = matrix_of(lambda x: -ndimage.laplace(x, mode="wrap"))
     weighed = dense.T * weight.ravel() / SIGMA**2
     exact = np.linalg.solve(weighed @ dense + THETA * roughness, weighed @ data.ravel()).reshape(GRID.shape)
-    seen = Observation.bare(Patch(data).weighted(weight)).laid_in(Grid(data.shape))
+    seen = Measurement.bare(Patch(data).weighted(weight)).laid_in(Grid(data.shape))
     return Problem(operator, seen, parse_noise(f"gaussian:sigma={SIGMA}"), (prior,)), exact
 
 

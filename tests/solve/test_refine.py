@@ -13,10 +13,10 @@ from ebdeblur.numerics import blocks
 from ebdeblur.numerics.blocks import REACH, SIDE, filter_groups, similar_blocks
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.problem.blurs import parse_blur
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noise_colour import NoiseColour
 from ebdeblur.problem.noises import parse_noise
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.priors import parse_prior
 from ebdeblur.problem.problem import Problem
 from ebdeblur.solve.admm import ADMM
@@ -148,7 +148,7 @@ def test_coloured_noise_is_removed_where_it_lies():
     grid = Grid(SCENE.shape)
     colour = NoiseColour((0.05, 0.3), (10.0, 0.1))
     hiss = grid.filter(np.random.default_rng(6).normal(0, 8, SCENE.shape), colour(*grid.frequencies) ** 0.5)
-    seen = Observation.of(Patch((SCENE + hiss).astype(np.float32)), (1, 1))
+    seen = Measurement.of(Patch((SCENE + hiss).astype(np.float32)), (1, 1))
     white = Model(parse_blur("none"), parse_noise("gaussian:sigma=8"), parse_prior("tv:theta=0.1"))
     true = replace(white, noise=replace(white.noise, colour=colour))
     pilot = ADMM.solve(Problem.of(seen, true)).field

@@ -98,11 +98,11 @@ def test_a_truncated_kernel_is_left_to_sapg_near_the_truth():
     assert 2.5 < low < 3.3 < high < 4.2
 
 
-def test_a_blur_too_wide_for_the_windows_is_found_on_the_overview():
+def test_a_blur_too_wide_for_the_windows_is_found_on_the_thumbnail():
     picture = degraded("disk:radius=18", 1, data.camera().astype(float))[:474, :474].astype(np.float32)
     evidence = SurveyWindows([picture[100:164, 200:264]])
     evidence = replace(
-        evidence, overview=picture.reshape(158, 3, 158, 3).mean(axis=(1, 3)), overview_factor=3
+        evidence, thumbnail=picture.reshape(158, 3, 158, 3).mean(axis=(1, 3)), thumbnail_factor=3
     )
     found = survey(evidence, parse_blur("disk"), None)
     assert found.blur["radius"] == pytest.approx(18, rel=0.03)

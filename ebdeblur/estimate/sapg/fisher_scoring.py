@@ -15,7 +15,7 @@ from ebdeblur.estimate.sapg.ascent import Ascent, Schedule, ascend
 from ebdeblur.estimate.sapg.published_steps import ascend_as_published
 from ebdeblur.estimate.sapg.score import ImageChain, exact_move, needs_prior_chain
 from ebdeblur.estimate.task import Estimate, Task
-from ebdeblur.problem.observation import Observation
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.sample.preconditioned import PreconditionedSampler, PriorSampler
 from ebdeblur.scene.backdrop import least_weights
 
@@ -29,14 +29,14 @@ _HELD = "theta was kept from falling further, since bright objects would have le
 
 
 def maximise_marginal_likelihood(task: Task) -> Estimate:
-    observations = task.observations()
+    measurements = task.measurements()
     if task.settings.sampler == "myula":
-        least, (ascent, chain) = {}, ascend_as_published(task, observations)
+        least, (ascent, chain) = {}, ascend_as_published(task, measurements)
     else:
-        least = least_weights(task.model, observations) if task.model.blur.rank == 2 else {}
-        ascent, chain = _climb(task, observations, least)
+        least = least_weights(task.model, measurements) if task.model.blur.rank == 2 else {}
+        ascent, chain = _climb(task, measurements, least)
     model = chain.model.at(chain.named(ascent.theta))
-    error = np.hypot(_Newton(chain, observations).standard_error, np.nan_to_num(ascent.monte_carlo_error))
+    error = np.hypot(_Newton(chain, measurements).standard_error, np.nan_to_num(ascent.monte_carlo_error))
     held = [f"prior.{name}" for name in least if 0.99 < model.prior[name] / least[name] < 1.02]
     return Estimate(
         model.settle("sapg", chain.named(ascent.theta)),
@@ -47,20 +47,20 @@ def maximise_marginal_likelihood(task: Task) -> Estimate:
     )
 
 
-def _climb(task: Task, observations: list[Observation], least: dict[str, float]) -> tuple[Ascent, ImageChain]:
-    model, settings = with_started_prior(task.model, observations, least), task.settings
-    two_chains = needs_prior_chain(model, observations[0])
-    streams = [np.random.default_rng(seed) for seed in task.random.integers(2**63, size=len(observations))]
+def _climb(task: Task, measurements: list[Measurement], least: dict[str, float]) -> tuple[Ascent, ImageChain]:
+    model, settings = with_started_prior(task.model, measurements, least), task.settings
+    two_chains = needs_prior_chain(model, measurements[0])
+    streams = [np.random.default_rng(seed) for seed in task.random.integers(2**63, size=len(measurements))]
     chain = ImageChain(
         model,
-        observations,
-        list(task.each(PreconditionedSampler, observations, repeat(model), streams)),
-        PriorSampler(observations[0].grid, model, task.random) if two_chains else None,
+        measurements,
+        list(task.each(PreconditionedSampler, measurements, repeat(model), streams)),
+        PriorSampler(measurements[0].grid, model, task.random) if two_chains else None,
         settings.thinning or 1,
         task.each,
     )
-    newton = _Newton(chain, observations, exact=settings.update == "exact")
-    uneven = not model.noise.GAUSSIAN or any(seen.graded for seen in observations)  # the chain mixes slower
+    newton = _Newton(chain, measurements, exact=settings.update == "exact")
+    uneven = not model.noise.GAUSSIAN or any(seen.graded for seen in measurements)  # the chain mixes slower
     patience = model.prior.PATIENCE * (2 if model.blur.free or uneven else 1)
     if newton.exact:
         patience *= 4  # an EM step shrinks with the share of the information that the blur removed
@@ -78,15 +78,15 @@ def _climb(task: Task, observations: list[Observation], least: dict[str, float])
 class _Newton:
     """A damped Fisher-scoring step, with the Gaussian approximation's information in place of the model's."""
 
-    def __init__(self, chain: ImageChain, observations: list[Observation], exact: bool = False) -> None:
+    def __init__(self, chain: ImageChain, measurements: list[Measurement], exact: bool = False) -> None:
         self.exact = exact
-        self._chain, self._observations, self._space = chain, observations, chain.space
+        self._chain, self._measurements, self._space = chain, measurements, chain.space
         self._unit = np.where(self._space.log_scale, 1.0, np.degrees(1.0))
         self.longest_move = _LARGEST_MOVE * self._unit
         self._refresh()
 
     def _refresh(self) -> None:
-        information = fisher_information(self._chain.model, self._observations)
+        information = fisher_information(self._chain.model, self._measurements)
         ridge = (1 - _COUPLING) * np.diag(information) + _LEAST_INFORMATION / self._unit**2
         self._information = information + np.diag(ridge)
 

@@ -16,8 +16,8 @@ from ebdeblur.estimate.gaussian_approximation import with_started_prior
 from ebdeblur.estimate.sapg.ascent import Ascent, Schedule, StepRule, ascend
 from ebdeblur.estimate.sapg.score import ImageChain, exact_move, needs_prior_chain
 from ebdeblur.estimate.task import Task
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
 from ebdeblur.sample.myula import MyulaSampler
 
 _THETA_START, _THETA_BOUNDS = 0.01, (1e-3, 1.0)
@@ -46,25 +46,25 @@ _SEMI_BLIND = _Settings(
 _PATIENT = replace(_THESIS, schedule=Schedule(500, 300, 20_000, 0.005))
 
 
-def ascend_as_published(task: Task, observations: list[Observation]) -> tuple[Ascent, ImageChain]:
-    settings, model = task.settings, _started(task.model, observations)
+def ascend_as_published(task: Task, measurements: list[Measurement]) -> tuple[Ascent, ImageChain]:
+    settings, model = task.settings, _started(task.model, measurements)
     published = _SEMI_BLIND if model.blur.free else _THESIS if model.prior.PUBLISHED else _PATIENT
     steps = {name: getattr(settings, name) for name in ("theta_step", "noise_step", "blur_step")}
     published = replace(published, **{name: step for name, step in steps.items() if step is not None})
-    level = observations[0].level
+    level = measurements[0].level
     quietest = model.noise.at(**{name: low for name, (low, _) in model.noise.bounds.items()})
     for _ in range(published.stages if model.noise.free else 1):
         lipschitz = 0.99**2 / quietest.variance(level) * (1 if model.noise.GAUSSIAN else 4)
         smoothing = (settings.myula_lambda or 0) * task.scale**2 or min(5 / lipschitz, _LARGEST_SMOOTHING)
         step = (settings.myula_gamma or 0) * task.scale**2 or 0.98 / (lipschitz + 1 / smoothing)
-        samplers = [MyulaSampler(seen, model, task.random, smoothing, step) for seen in observations]
+        samplers = [MyulaSampler(seen, model, task.random, smoothing, step) for seen in measurements]
         prior_sampler = None
-        if needs_prior_chain(model, observations[0]):
-            first = observations[0]
+        if needs_prior_chain(model, measurements[0]):
+            first = measurements[0]
             prior_sampler = MyulaSampler(
                 first, model, task.random, smoothing, 0.98 * smoothing, prior_only=True
             )
-        chain = ImageChain(model, observations, [*samplers], prior_sampler, settings.thinning or 1)
+        chain = ImageChain(model, measurements, [*samplers], prior_sampler, settings.thinning or 1)
         rule = _gradient_rule(chain, published, settings.update == "exact")
         with np.errstate(over="ignore", invalid="ignore"):  # `ascend` reports a divergence
             ascent = ascend(
@@ -80,9 +80,9 @@ def ascend_as_published(task: Task, observations: list[Observation]) -> tuple[As
     return ascent, chain
 
 
-def _started(model: Model, observations: list[Observation]) -> Model:
+def _started(model: Model, measurements: list[Measurement]) -> Model:
     if not model.prior.PUBLISHED:
-        model = with_started_prior(model, observations)
+        model = with_started_prior(model, measurements)
     prior, noise = model.prior, model.noise
     for key in prior.free if prior.PUBLISHED else ():
         if prior.bounds[key.name] == (key.low, key.high):
@@ -91,7 +91,7 @@ def _started(model: Model, observations: list[Observation]) -> Model:
         prior = prior.guess(**{key.name: prior.typical()[key.name] * _THETA_START**-key.unit})
     for key in noise.free:
         if noise.bounds[key.name] == (key.low, key.high):
-            spread = float(np.mean([np.std(seen.crop(seen.data)) for seen in observations]))
+            spread = float(np.mean([np.std(seen.crop(seen.data)) for seen in measurements]))
             low, high = (noise.spread_for(spread * 10 ** (-snr / 20)) for snr in _SNR_BOUNDS)
             noise = noise.narrow(**{key.name: (low, high)})
         low, high = noise.bounds[key.name]

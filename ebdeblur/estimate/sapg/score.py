@@ -15,8 +15,8 @@ import numpy as np
 
 from ebdeblur.estimate.sapg.ascent import Observer, Space
 from ebdeblur.estimate.task import Task
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
 from ebdeblur.sample.base import Sampler
 
 
@@ -30,17 +30,17 @@ class ImageChain:
     def __init__(
         self,
         model: Model,
-        observations: list[Observation],
+        measurements: list[Measurement],
         samplers: list[Sampler],
         prior_sampler: Sampler | None = None,
         thinning: int = 1,
         each: Callable[..., Iterator[Any]] = map,
     ) -> None:
         self.model, self.keys = model, model.free
-        self.size = sum(seen.grid.size for seen in observations)
+        self.size = sum(seen.grid.size for seen in measurements)
         # The part of each score that does not depend on the posterior.
         self.expected = np.ones(len(self.keys))
-        self._grids, self._samplers = [seen.grid for seen in observations], samplers
+        self._grids, self._samplers = [seen.grid for seen in measurements], samplers
         self._prior_sampler, self._thinning, self._each = prior_sampler, thinning, each
         self._diagnostics: dict[str, float] = {}
 
@@ -97,7 +97,7 @@ class ImageChain:
         return observe
 
 
-def needs_prior_chain(model: Model, seen: Observation) -> bool:
+def needs_prior_chain(model: Model, seen: Measurement) -> bool:
     return bool(model.prior.free) and model.prior.expected(seen.grid) is None
 
 

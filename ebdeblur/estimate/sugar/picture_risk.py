@@ -10,8 +10,8 @@ from ebdeblur.estimate.sugar.descent import MOST_EVALUATIONS, TOLERANCE, Risk, d
 from ebdeblur.estimate.sugar.sure import PROJECTION_DAMPING, Sure
 from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.problem.analysis import Analysis, Floor, Term
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
 from ebdeblur.settings import Settings
 from ebdeblur.solve.admm import Admm
 from ebdeblur.solve.differentiated import Splitting, Step, divided_by
@@ -26,10 +26,10 @@ def refuse_sugar(model: Model, settings: Settings) -> str | None:
 
 
 def minimise_risk(task: Task) -> Estimate:
-    observations, settings = task.observations(), task.settings
-    model = with_started_prior(task.model, observations)
+    measurements, settings = task.measurements(), task.settings
+    model = with_started_prior(task.model, measurements)
     bounds = {name: model.bounds(name) for name in model.free}
-    windows = [_Window(seen, model, settings, task.random) for seen in observations]
+    windows = [_Window(seen, model, settings, task.random) for seen in measurements]
     per_pixel = model.noise["sigma"] ** 2 / sum(window.sure.count for window in windows)
 
     def named(theta: np.ndarray) -> dict[str, float]:
@@ -57,7 +57,7 @@ def minimise_risk(task: Task) -> Estimate:
 
 class _Window:
     def __init__(
-        self, seen: Observation, model: Model, settings: Settings, random: np.random.Generator
+        self, seen: Measurement, model: Model, settings: Settings, random: np.random.Generator
     ) -> None:
         self._grid, self._solver = seen.grid, Admm.of(settings, model.prior)
         self._blur = blur = _Blur(seen, model)
@@ -91,7 +91,7 @@ class _Window:
 class _Blur:
     """The `Sensor` of a picture, on half spectra. The noise is whitened first; clipped pixels are left out."""
 
-    def __init__(self, seen: Observation, model: Model) -> None:
+    def __init__(self, seen: Measurement, model: Model) -> None:
         self._grid, self._whole, self.observed = seen.grid, seen.whole, seen.exact_weight > 0
         self._root_weight = np.sqrt(seen.exact_weight)
         self._data_gain = np.where(self.observed, self._root_weight, np.float32(1))

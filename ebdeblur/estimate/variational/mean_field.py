@@ -7,7 +7,7 @@ approximated by independent Gaussians on the xᵢ and Gammas on the zᵢ.
     E[zᵢ]  = (ν + 1)/(ν + E[xᵢ²]/scale²)                      equations 4.7 and 4.8
     vᵢ     = 1/((HᵀH)ᵢᵢ/σ² + E[zᵢ]/scale²)                    4.11
     m      ← m + α·D·(Hᵀ(y − Hm)/σ² − E[z]·m/scale²)          4.12 to 4.14, with a diagonal metric D
-    σ²     = (‖y − Hm‖² + Σ (HᵀH)ᵢᵢ·vᵢ)/observations          4.17
+    σ²     = (‖y − Hm‖² + Σ (HᵀH)ᵢᵢ·vᵢ)/measurements          4.17
     scale² = the mean of E[zᵢ]·E[xᵢ²]                         4.19
 
 m and v are the means and variances of the xᵢ.
@@ -151,8 +151,8 @@ class _MeanField:
 
     def _free_energy(self, misfit: float) -> float:
         """The lower bound on log p(y | σ, scale, ν), with the Gammas at their optimum."""
-        nu, observations, unknowns = self.nu, self._residual.size, self.mean.size
-        fit = -misfit / (2 * self.sigma**2) - observations / 2 * math.log(2 * math.pi * self.sigma**2)
+        nu, measurements, unknowns = self.nu, self._residual.size, self.mean.size
+        fit = -misfit / (2 * self.sigma**2) - measurements / 2 * math.log(2 * math.pi * self.sigma**2)
         constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) + (1 - math.log(nu / 2)) / 2
         spread = np.log(self.variance / self.scale**2) - (nu + 1) * np.log1p(self._squares / nu)
         return float(fit + unknowns * constant + spread.sum(dtype=float) / 2)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ebdeblur.problem.blurs import Auto, Blur, parse_blur
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.survey.spectrum.periodogram import Periodogram
 from ebdeblur.survey.windows import levelled
 

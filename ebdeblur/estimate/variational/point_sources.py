@@ -15,9 +15,9 @@ from ebdeblur.estimate.variational.mean_field import (
 from ebdeblur.estimate.variational.point_blur import blur_of_points
 from ebdeblur.numerics.kriging import bridge_rim
 from ebdeblur.problem.blurs import parse_blur
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import Noise
-from ebdeblur.problem.observation import Observation
 from ebdeblur.problem.priors.sparse import NU_SPAN
 from ebdeblur.problem.problem import Problem
 from ebdeblur.problem.sky import SkyOperator
@@ -53,7 +53,7 @@ class SparseMean(Solver):
 SPARSE_MEAN = SparseMean(2000, 3e-6)  # the tolerance is in nats a pixel; a finer one moved no source
 
 
-def find_sources(seen: Observation, model: Model, solver: Solver) -> Sources:
+def find_sources(seen: Measurement, model: Model, solver: Solver) -> Sources:
     """Clipped pixels count as unobserved, so a saturated star gets its flux from its wings.
 
     Where the wings then predict less than was recorded, a second fit holds those pixels at their value.
@@ -66,7 +66,7 @@ def find_sources(seen: Observation, model: Model, solver: Solver) -> Sources:
     return _fit(seen, observed | (shortfall > 0), model, stop) if shortfall.max() > _DETECTION else found
 
 
-def _fit(seen: Observation, observed: np.ndarray, model: Model, stop: tuple[int, float]) -> Sources:
+def _fit(seen: Measurement, observed: np.ndarray, model: Model, stop: tuple[int, float]) -> Sources:
     frame = seen.crop(seen.data)
     level = np.median(frame[observed])  # single precision then resolves the noise on any pedestal
     weights, sigma = _weights(frame, model.noise)
@@ -88,8 +88,8 @@ def estimate_sparse(task: Task) -> Estimate:
     model, settings = task.model, task.settings
     if "spectrum" in model.blur.source.values():
         model = replace(model, blur=blur_of_points(task.patches, parse_blur(settings.blur), model.blur))
-    observations = replace(task, model=model).observations()
-    seen = observations[len(observations) // 2]  # windows come in order of their detail
+    measurements = replace(task, model=model).measurements()
+    seen = measurements[len(measurements) // 2]  # windows come in order of their detail
     fit = find_sources(seen, model, SPARSE_MEAN.within(settings.iterations, settings.tolerance)).fit
     for row in fit.trace.rows:
         task.record({name: row[name] for name in ("stage", *model.free, "free_energy")})

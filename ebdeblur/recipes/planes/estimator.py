@@ -11,9 +11,9 @@ from ebdeblur.estimate.gaussian_approximation import too_rough
 from ebdeblur.estimate.task import Estimate, Task
 from ebdeblur.numerics.fourier import filling_length
 from ebdeblur.problem.blurs import Auto, Blur, NoBlur
+from ebdeblur.problem.measurement import Patch, rim_for
 from ebdeblur.problem.model import PARTS, Model
 from ebdeblur.problem.noises import Noise
-from ebdeblur.problem.observation import Patch, rim_for
 from ebdeblur.recipes.planes.photograph import admits_photograph, tones_of
 from ebdeblur.run.diagnosis import diagnose
 from ebdeblur.run.log import RunLog
@@ -74,14 +74,14 @@ class ModelEstimator:
             table = table * group.scale * group.space.jpeg_gains[channel]
         possible = tones_of(group) if channel == 0 else None
         tones = possible if admits_photograph(self.request.models[0], self.request.settings) else None
-        overview = (whole_view or tones is not None) and windows[0].values.shape != group.frame
+        thumbnail = (whole_view or tones is not None) and windows[0].values.shape != group.frame
         return SurveyWindows(
             windows=[levelled(window) for window in windows],
             periodic=windows[0].periodic,
             quantum=0.0 if group.pixels.dtype.kind == "f" else group.scale,
             jpeg_table=table,
-            overview=picker.overview(channel) if overview else None,
-            overview_factor=picker.factor if overview else 1,
+            thumbnail=picker.thumbnail(channel) if thumbnail else None,
+            thumbnail_factor=picker.factor if thumbnail else 1,
             whole=reader(group, channel, self.request.models[0].blur),
             tones=tones,
             forgone_tones=None if tones else possible,

@@ -13,8 +13,8 @@ from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.kriging import smooth_fill
 from ebdeblur.problem.blurs.kernels import coarsest_step, decimated
 from ebdeblur.problem.inexact_kernel import InexactKernel
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Patch
 from ebdeblur.problem.priors.shared_edges import SharedEdges
 from ebdeblur.problem.problem import Problem
 from ebdeblur.recipes.base import Part

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ebdeblur.numerics.fourier import Grid
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.problem import Problem
 from ebdeblur.recipes.base import Part
 from ebdeblur.run.methods import METHODS
@@ -86,7 +86,7 @@ class PlainPart(PlanePart):
                 patch = self.without_spikes(
                     patch, kernel, model.noise.variance(0) ** 0.5 * model.noise.GAUSSIAN
                 )
-            seen = Observation.of(patch, kernel.shape)
+            seen = Measurement.of(patch, kernel.shape)
             rings = (
                 not (colour or self.as_asked) and model.blur.size() > 1
             )  # only a deblurred brightness does
@@ -95,7 +95,7 @@ class PlainPart(PlanePart):
                 self.notes.append(_BACKDROP)
             yield Problem.of(seen, model), self._solver(model, colour, seen)
 
-    def _solver(self, model: Model, colour: bool, seen: Observation) -> Solver:
+    def _solver(self, model: Model, colour: bool, seen: Measurement) -> Solver:
         """It spares the work that would not show, unless the user has asked for an exact MAP."""
         solver, tile = METHODS[self.method].solver(self.settings, model.prior), self.tile
         exact = self.as_asked or self.settings.solver_tolerance is not None or not self.shortcuts

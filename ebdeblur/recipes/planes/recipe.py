@@ -9,8 +9,8 @@ import numpy as np
 from ebdeblur.estimate.task import Estimate
 from ebdeblur.numerics.fourier import Shape
 from ebdeblur.problem.limits import within_limits
+from ebdeblur.problem.measurement import rim_for
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import rim_for
 from ebdeblur.problem.operators.base import within
 from ebdeblur.recipes.base import Part, Recipe
 from ebdeblur.recipes.planes.estimator import ModelEstimator

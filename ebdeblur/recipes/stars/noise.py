@@ -7,8 +7,8 @@ from scipy.optimize import nnls
 
 from ebdeblur.numerics.binning import block_means
 from ebdeblur.numerics.mesh import local_level, local_scatter
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.noises import Noise
-from ebdeblur.problem.observation import Patch
 from ebdeblur.recipes.stars.peaks import MEDIAN_ABSOLUTE, exact, filled
 from ebdeblur.survey.noise.photons import calibrate
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ebdeblur.numerics.kriging import smooth_fill
 from ebdeblur.numerics.smoothing import smoothed
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 
 FWHM_PER_SIGMA = 2.3548200450309493
 MEDIAN_ABSOLUTE = 0.6745  # of a standard normal variable

@@ -13,7 +13,6 @@ _LEAST_NOISE = 1e-5  # times the signal; float32 resolves nothing finer after th
 _MISFIT_RATIO = 1.5  # of the residual to its own white part, past which the library is at fault
 _NORMAL_MEDIAN = 0.6745  # of the magnitude of a standard normal
 _LEAST_COVERAGE = 0.5  # of the best band's pixels; a band with fewer would cost more than it tells
-_MOST_BANDS, _MOST_MATERIALS = 8192, 4096  # the library's SVD holds the square of each
 _LEVELS = (1e-30, 1e30)  # of the largest value; single precision holds no more
 _WIDEST_RATIO = 1e9  # of a given value to its natural unit
 _WINDOW = 112  # θ does not depend on the size, and this many pixels a side pin it down
@@ -45,7 +44,7 @@ def real_array(value: ArrayLike, name: str, layout: tuple[str, ...]) -> np.ndarr
 def prepare_cube(cube: np.ndarray, library: np.ndarray, sigma: float | None) -> Cube:
     """Estimate σ unless it is given. What is not finite is unobserved: a band that mostly is, or else the pixel."""
     _check_bands(cube, library)
-    _check_sizes(cube, library)
+    _check_levels(cube, library)
     finite = np.isfinite(cube)
     coverage = finite.sum(axis=(0, 1))
     bands = (coverage > _LEAST_COVERAGE * coverage.max()) & np.isfinite(library).all(axis=1)
@@ -81,9 +80,10 @@ def prepare_cube(cube: np.ndarray, library: np.ndarray, sigma: float | None) -> 
             "a material may be missing, or the bands may be in another order"
         )
     if sigma is not None and sigma > _WIDEST_RATIO * unit * brightness:
-        raise InputError(
+        warnings.append(
             f"sigma={sigma:g} is far too large for a cube whose values are near {unit * brightness:.3g}"
         )
+        sigma = _WIDEST_RATIO * unit * brightness
     if sigma is not None and sigma < least:
         notes.append(f"sigma was raised to {least:.3g}, the least that single precision resolves")
     sigma = max(noise if sigma is None else sigma, least)
@@ -126,12 +126,7 @@ def _check_bands(cube: np.ndarray, library: np.ndarray) -> None:
     raise InputError(f"the cube has {cube.shape[2]} bands but the library has {len(library)}; {hint}")
 
 
-def _check_sizes(cube: np.ndarray, library: np.ndarray) -> None:
-    for count, name, most in zip(
-        library.shape, ("bands", "materials"), (_MOST_BANDS, _MOST_MATERIALS), strict=True
-    ):
-        if count > most:
-            raise InputError(f"the library has {count:,} {name}, over the limit of {most:,}; bin or prune it")
+def _check_levels(cube: np.ndarray, library: np.ndarray) -> None:
     for name, values in (("cube", cube), ("library", library)):
         known = np.isfinite(values)
         largest = max(float(values.max(initial=0, where=known)), -float(values.min(initial=0, where=known)))
@@ -141,13 +136,17 @@ def _check_sizes(cube: np.ndarray, library: np.ndarray) -> None:
             )
 
 
-def check_weights(cube: Cube, **weights: float | None) -> None:
-    for name, value in weights.items():
-        if value and not 1 / _WIDEST_RATIO < value * cube.unit < _WIDEST_RATIO:
-            raise InputError(
-                f"{name}={value:g} is out of range for abundances near {cube.unit:.3g}; "
-                "leave it out to have it estimated"
-            )
+def held_weight(cube: Cube, name: str, value: float | None) -> float | None:
+    """Within what single precision can tell from none, or from all. The cube's warnings hear of a change."""
+    if (
+        not value
+        or (held := min(max(value, 1 / _WIDEST_RATIO / cube.unit), _WIDEST_RATIO / cube.unit)) == value
+    ):
+        return value
+    cube.warnings.append(
+        f"{name}={value:g} is out of range for abundances near {cube.unit:.3g}; {held:.3g} is used"
+    )
+    return held
 
 
 def _noise_levels(spectra: np.ndarray, rank: int) -> tuple[float, float]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.numerics.jit import kernel
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.noises import GaussianNoise
-from ebdeblur.problem.observation import Observation
 from ebdeblur.problem.operators.base import Operator
 from ebdeblur.problem.priors.base import Prior, Split
 from ebdeblur.problem.problem import Problem
@@ -98,7 +98,7 @@ class Abundances:
         self.mixture, start, shape = mixture, mixture.first_guess(), mixture.data.shape
         weight = np.broadcast_to(mixture.observed, shape).astype(np.float32, order="C")
         operator = _Library(mixture)
-        seen = Observation(operator.grid, shape, mixture.unrotate(mixture.data), weight, weight < 0, 0.0)
+        seen = Measurement(operator.grid, shape, mixture.unrotate(mixture.data), weight, weight < 0, 0.0)
         ones, counted = np.ones(shape, np.float32), weight[0].ravel() * np.float32(mixture.typical_gain**2)
         self._tv = _Term(start, ones * mixture.laplacian, counted, of_steps=True)
         self._l1 = _Term(start, ones, counted, of_steps=False)  # with the constraint x ≥ 0

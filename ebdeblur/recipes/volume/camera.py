@@ -7,8 +7,8 @@ in the level, gain·(level − zero) with zero = offset − σ²/gain. The offse
 import numpy as np
 from scipy import ndimage
 
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.noises import Noise
-from ebdeblur.problem.observation import Patch
 
 SOURCE = "variance fit"
 FINEST_GAIN = 6**1.5  # of `finest_detail`, for white noise

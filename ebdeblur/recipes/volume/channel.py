@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from ebdeblur.numerics.fourier import Shape
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Patch
 from ebdeblur.problem.operators.base import Region
 from ebdeblur.problem.operators.open_convolution import scene_shape
 from ebdeblur.recipes.volume.hot_voxels import hot_voxels, sharpness

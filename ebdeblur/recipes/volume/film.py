@@ -12,9 +12,9 @@ from ebdeblur.estimate.held_out import Split
 from ebdeblur.numerics.kriging import smooth_fill
 from ebdeblur.problem.blurs import Blur
 from ebdeblur.problem.blurs.psf_stack import MeasuredStack, widths
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import parse_noise
-from ebdeblur.problem.observation import Patch
 from ebdeblur.problem.priors import parse_prior
 from ebdeblur.recipes.volume.channel import Channel
 from ebdeblur.recipes.volume.estimator import calibrated

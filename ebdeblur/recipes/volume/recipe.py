@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ebdeblur.estimate.task import Estimate
+from ebdeblur.problem.measurement import Measurement
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Observation
 from ebdeblur.problem.problem import Problem
 from ebdeblur.recipes.base import Part, Recipe
 from ebdeblur.recipes.volume.channel import Channel, footprint
@@ -52,7 +52,7 @@ class Block(Part):
             )
         else:
             yield (
-                Problem.of(Observation.of(patch, model.blur.kernel().shape), model),
+                Problem.of(Measurement.of(patch, model.blur.kernel().shape), model),
                 Admm.of(settings, model.prior),
             )
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ebdeblur.errors import InputError
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.operators.base import Region
 from ebdeblur.scene.group import checked_axes
 from ebdeblur.scene.trust.declared import dead_pixels, given_weight

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.scene.trust.verdict import Verdict
 
 _HIGHLIGHT_SHARE = 0.2  # more than this at the top level is paper or a backdrop that happens to be white

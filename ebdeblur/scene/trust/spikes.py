@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ebdeblur.numerics.kriging import smooth_fill
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.scene.trust.verdict import Verdict
 
 _REACH = 2  # a pixel is judged against the 5×5 around it

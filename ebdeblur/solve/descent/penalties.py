@@ -9,8 +9,8 @@ from numpy import float32
 from scipy import ndimage
 
 from ebdeblur.numerics.fourier import Shape
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.model import Model
-from ebdeblur.problem.observation import Patch
 from ebdeblur.problem.priors.base import Prior
 from ebdeblur.problem.priors.shared_edges import SharedEdges
 from ebdeblur.problem.problem import Problem

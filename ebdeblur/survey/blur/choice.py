@@ -26,7 +26,7 @@ from ebdeblur.survey.windows import SurveyWindows
 _FINAL = ("crisp edges", "edges too sharp", "sharp in places")  # rules that no free-form kernel overturns
 _MOST_CAUTION = 0.2  # in log width: too wide a kernel rings, and too narrow a one only softens
 _OWN_SOFTNESS = 0.5  # px² of a fitted variance that may be the sharp original's own
-_OVERVIEW_DEVIATION = 1.5  # px of the overview: a narrower blur is seen better in windows
+_THUMBNAIL_DEVIATION = 1.5  # px of the thumbnail: a narrower blur is seen better in windows
 _WINDOW_SHARE = 0.08  # of a window's side, that a smooth blur may span and still be sized there
 
 
@@ -97,18 +97,23 @@ def _or_free_form(choice: Choice, asked: Blur, view: SurveyWindows) -> Choice:
 
 
 def _among_families(view: SurveyWindows, blurs: Sequence[Blur]) -> list[Choice]:
-    """On the overview, if the blur is wide enough."""
+    """On the thumbnail, if the blur is wide enough."""
     scalable = all("support" not in blur.options or isinstance(blur, Free) for blur in blurs) and any(
         blur.unknown for blur in blurs
     )
     near = _choose(Search(view), blurs, 1)
-    if view.overview is None or view.overview_factor == 1 or not scalable or _settled_in_windows(near, view):
+    if (
+        view.thumbnail is None
+        or view.thumbnail_factor == 1
+        or not scalable
+        or _settled_in_windows(near, view)
+    ):
         return near
-    overview = SurveyWindows([view.overview], view.periodic)
-    if not overview.readable:
+    thumbnail = SurveyWindows([view.thumbnail], view.periodic)
+    if not thumbnail.readable:
         return near
-    far = _choose(Search(overview), blurs, view.overview_factor)
-    return far if _needs_overview(_best(far).fit.blur, view) else near
+    far = _choose(Search(thumbnail), blurs, view.thumbnail_factor)
+    return far if _needs_thumbnail(_best(far).fit.blur, view) else near
 
 
 def _best(choices: list[Choice]) -> Choice:
@@ -116,20 +121,20 @@ def _best(choices: list[Choice]) -> Choice:
 
 
 def _settled_in_windows(choices: list[Choice], view: SurveyWindows) -> bool:
-    """Whether deep zeros vouch for a blur that is too narrow for the overview."""
+    """Whether deep zeros vouch for a blur that is too narrow for the thumbnail."""
     best = _best(choices)
-    narrow = best.fit.blur.deviation() < _OVERVIEW_DEVIATION * view.overview_factor
+    narrow = best.fit.blur.deviation() < _THUMBNAIL_DEVIATION * view.thumbnail_factor
     return (
         narrow and best.facts is not None and best.fit.misfit < CLOSE_FIT and best.facts.vouch_for(best.fit)
     )
 
 
-def _needs_overview(coarse: Blur, view: SurveyWindows) -> bool:
+def _needs_thumbnail(coarse: Blur, view: SurveyWindows) -> bool:
     """Zeros vouch for a blur at any scale. A smooth one may be a smaller kernel whose zeros are out of view."""
-    if coarse.deviation() < _OVERVIEW_DEVIATION:
+    if coarse.deviation() < _THUMBNAIL_DEVIATION:
         return False
     room = _WINDOW_SHARE * max(view.windows[0].shape)
-    return coarse.rippled or coarse.span() * view.overview_factor > room
+    return coarse.rippled or coarse.span() * view.thumbnail_factor > room
 
 
 def _choose(search: Search, blurs: Sequence[Blur], scale: int) -> list[Choice]:

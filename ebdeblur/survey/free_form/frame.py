@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from ebdeblur.numerics.kriging import smooth_fill
 from ebdeblur.problem.blurs import Blur, Free
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.scene.colour import Tones
 from ebdeblur.scene.group import Group
 

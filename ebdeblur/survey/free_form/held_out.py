@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ebdeblur.problem.blurs import Measured
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.scene.windows import halves
 from ebdeblur.survey.blur.search import COARSE, Search
 from ebdeblur.survey.free_form.frame import Window

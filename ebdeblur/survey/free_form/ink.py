@@ -1,4 +1,4 @@
-"""A lens's kernels from a page of print. Strokes are too thin for a cartoon, but they have only two tones.
+"""A lens's kernels from a page of print. Strokes are too thin for a sketch of few edges, but they have only two tones.
 
 In turns: the ink is restored, x ≥ 0; it is pushed towards none or full; and the kernel is fitted that takes that to the
 picture. A kernel is as good as the ink, cut to exactly two tones, then explains the picture. Close up, a lens's coma
@@ -14,7 +14,7 @@ from ebdeblur.numerics.fourier import Grid, corner
 from ebdeblur.problem.blurs import Blur
 from ebdeblur.problem.blurs.kernels import aligned, framed, pruned
 from ebdeblur.problem.inexact_kernel import InexactKernel
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.priors.shared_edges import SharedEdges
 from ebdeblur.scene.paper import is_paper, paper_level
 from ebdeblur.solve.descent.solver import ScaledDescent

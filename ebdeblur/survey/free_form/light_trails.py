@@ -12,7 +12,7 @@ from ebdeblur.numerics.fourier import Grid
 from ebdeblur.problem.blurs.free_form import like_a_lens
 from ebdeblur.problem.blurs.kernels import centred, extent, zoomed
 from ebdeblur.problem.inexact_kernel import InexactKernel
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.priors.shared_edges import SharedEdges
 from ebdeblur.solve.descent.solver import ScaledDescent
 from ebdeblur.survey.free_form.frame import Frame

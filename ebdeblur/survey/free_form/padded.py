@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ebdeblur.numerics.fourier import Grid
-from ebdeblur.problem.observation import Observation, Patch
+from ebdeblur.problem.measurement import Measurement, Patch
 
 
 @dataclass
@@ -18,7 +18,7 @@ class PaddedWindow:
     @classmethod
     def of(cls, patch: Patch, side: int) -> "PaddedWindow":
         """For kernels of up to this side."""
-        seen = Observation.of(patch, (side, side))
+        seen = Measurement.of(patch, (side, side))
         floor = np.where(seen.clipped, seen.data, np.float32(-np.inf))
         return cls(seen.grid, seen.data, seen.exact_weight > 0, floor)
 

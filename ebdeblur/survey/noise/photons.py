@@ -3,8 +3,8 @@
 import numpy as np
 
 from ebdeblur.numerics.block_dct import BLOCK_DCT, ORDER, whole_blocks
+from ebdeblur.problem.measurement import Patch, is_graded
 from ebdeblur.problem.noises import Noise
-from ebdeblur.problem.observation import Patch, is_graded
 
 _SOURCE = "variance fit"
 _TEXTURE, _GRAIN = (ORDER > 0) & (ORDER < 7), ORDER >= 8

@@ -13,7 +13,7 @@ import ebdeblur
 from ebdeblur.errors import InputError
 from ebdeblur.problem.blurs import parse_blur
 from ebdeblur.problem.blurs.kernels import aligned
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.scene.colour import from_linear, to_linear
 from ebdeblur.scene.paper import grain, is_paper, paper_level
 from ebdeblur.survey.free_form.frame import Frame

@@ -10,8 +10,8 @@ from scipy import ndimage
 
 import ebdeblur
 from benchmarks.skies import nebula_field
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.noises import parse_noise
-from ebdeblur.problem.observation import Patch
 from ebdeblur.recipes.stars.noise import SkyNoise
 from ebdeblur.recipes.stars.recognition import may_be_sky
 

@@ -1,9 +1,10 @@
 import json
+import math
 
 import numpy as np
 import pytest
 from scenes import error
-from scipy import signal
+from scipy import signal, stats
 from stacks import CAMERA, CONFOCAL, GAIN, LENS, OFFSET, READ, VOXEL, cells, kernel, recorded, restored
 
 import ebdeblur
@@ -104,12 +105,16 @@ def test_other_methods_and_priors_serve_volumes(options):
     assert options.get("method", "held-out") in result.trace["stage"]
 
 
-def test_the_error_bars_are_of_the_size_of_the_errors():
-    stack, truth = cells((10, 24, 24))
-    result = restored(stack, uncertainty=True, **KNOWN)
-    lit = truth > OFFSET + 20
+def test_two_error_bars_cover_as_many_lit_voxels_as_they_should():
+    coverages = []
+    for seed in range(8):
+        stack, truth = cells((10, 24, 24), seed=seed)
+        result = restored(stack, uncertainty=True, noise=CAMERA)
+        coverages.append(
+            np.mean((np.abs(result.image - truth) < 2 * result.uncertainty)[truth > OFFSET + 20])
+        )
     assert result.report["uncertainty"]["method"] == "bootstrap"
-    assert 0.75 < np.mean((np.abs(result.image - truth) < 2 * result.uncertainty)[lit]) < 0.995
+    assert np.mean(coverages) == pytest.approx(math.erf(2**0.5), abs=3 * stats.sem(coverages))
 
 
 @pytest.mark.parametrize("spherical", [0, 1.5])

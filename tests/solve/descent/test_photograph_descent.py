@@ -4,7 +4,7 @@ from scipy import optimize, signal
 
 from ebdeblur.problem.blurs.kernels import coarsest_step, decimated, zoomed
 from ebdeblur.problem.inexact_kernel import InexactKernel
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.priors.shared_edges import SharedEdges
 from ebdeblur.solve.descent.solver import ScaledDescent
 

@@ -8,7 +8,7 @@ from scipy import optimize, signal
 import ebdeblur
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.problem.blurs.kernels import aligned, centred, extent, framed, pruned, zoomed
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.survey.free_form import l0_step
 from ebdeblur.survey.free_form.frame import Frame
 from ebdeblur.survey.free_form.held_out import advantage

@@ -11,7 +11,7 @@ from scipy import ndimage
 import ebdeblur
 from ebdeblur.errors import UsageError
 from ebdeblur.problem.blurs.kernels import extent, framed
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.run.request import kernel_of
 from ebdeblur.survey.free_form.field import local_kernels
 from ebdeblur.survey.free_form.frame import Frame

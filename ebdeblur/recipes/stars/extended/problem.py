@@ -14,8 +14,8 @@ import numpy as np
 from ebdeblur.numerics.fourier import Grid
 from ebdeblur.numerics.kriging import bridge_rim, smooth_fill
 from ebdeblur.numerics.smoothing import smoothed
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.noises import GaussianNoise
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.operators.base import Convolution
 from ebdeblur.problem.problem import Problem
 from ebdeblur.recipes.stars.extended.smoothness import ROUND, Smoothness
@@ -60,7 +60,7 @@ class StarsOnLight(Problem):
         prior = Smoothness(light, whole, sky_weight, profile, grid, float((least - level) / sigma), strength)
         weight = sigma**2 / (variance + np.float32(fitter.noise.gain) * sigma * prior.compact)
         data = np.where(weight > 0, values - starlight / sigma, light)
-        seen = Observation.bare(Patch(data, weight, ~fitter.exact)).laid_in(grid)
+        seen = Measurement.bare(Patch(data, weight, ~fitter.exact)).laid_in(grid)
         gain = np.abs(blur.transfer) ** 2
         prior.weigh(None if theta is None else theta * float(sigma), seen.weight, gain)
         start = grid.filter(bridge_rim(light, grid.shape), blur.transfer.conj() / (gain + prior.curvature))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ebdeblur.numerics.smoothing import smoothed
-from ebdeblur.problem.observation import Patch
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.recipes.stars.noise import SkyNoise
 from ebdeblur.recipes.stars.peaks import cutouts
 from ebdeblur.recipes.stars.points.catalogue import Stars

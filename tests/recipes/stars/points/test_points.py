@@ -7,8 +7,8 @@ import pytest
 from scipy.signal import fftconvolve
 
 from benchmarks.skies import SKY, exposed, moffat, sampled, starlight
+from ebdeblur.problem.measurement import Patch
 from ebdeblur.problem.noises import parse_noise
-from ebdeblur.problem.observation import Patch
 from ebdeblur.recipes.stars.noise import SkyNoise
 from ebdeblur.recipes.stars.points import stamps
 from ebdeblur.recipes.stars.points.catalogue import Stars

@@ -8,9 +8,9 @@ from scenes import camera, convolved, differences, error, matrix_of
 import ebdeblur
 from ebdeblur.problem import problem as engine
 from ebdeblur.problem.blurs import Measured
+from ebdeblur.problem.measurement import Measurement, Patch
 from ebdeblur.problem.model import Model
 from ebdeblur.problem.noises import parse_noise
-from ebdeblur.problem.observation import Observation, Patch
 from ebdeblur.problem.priors import parse_prior
 from ebdeblur.sample.preconditioned import PreconditionedSampler
 from ebdeblur.sample.uncertainty import posterior_variance
@@ -26,7 +26,7 @@ class Problem:
         kernel /= kernel.sum()
         weight = random.choice([0, 0.1, 0.4, 1], shape).astype(np.float32)
         y = (20 * convolved(random.standard_normal(shape), kernel)).astype(np.float32)
-        self.seen = Observation.of(Patch(y, periodic=True, spacing=spacing).weighted(weight), kernel.shape)
+        self.seen = Measurement.of(Patch(y, periodic=True, spacing=spacing).weighted(weight), kernel.shape)
         noise, prior = parse_noise(f"gaussian:sigma={SIGMA}"), parse_prior(f"quadratic:theta={THETA}")
         self.model = Model(Measured(weights=kernel), noise, prior)
         blur = matrix_of(lambda x: convolved(x, kernel), shape)
@@ -120,4 +120,4 @@ def test_a_weight_outside_its_range_is_refused(weight):
 
 def test_uniform_weights_keep_the_fast_path():
     patch = Patch(np.zeros((8, 8), np.float32), periodic=True).weighted(np.ones((8, 8)))
-    assert patch.weight is None and Observation.of(patch, (3, 3)).whole
+    assert patch.weight is None and Measurement.of(patch, (3, 3)).whole

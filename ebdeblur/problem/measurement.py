@@ -45,7 +45,7 @@ class Patch:
 
 
 @dataclass(frozen=True)
-class Observation:
+class Measurement:
     """The frame is the first corner of the grid. With open boundaries the rest is a rim of weight 0."""
 
     grid: Grid
@@ -56,13 +56,13 @@ class Observation:
     level: float  # the mean of the frame
 
     @classmethod
-    def of(cls, patch: Patch, kernel_shape: Shape) -> "Observation":
+    def of(cls, patch: Patch, kernel_shape: Shape) -> "Measurement":
         frame, margin = patch.values.shape, tuple(map(rim_for, kernel_shape))
         grid = Grid(frame, patch.spacing) if patch.periodic else Grid.around(frame, margin, patch.spacing)
         return cls.bare(patch).laid_in(grid)
 
     @classmethod
-    def bare(cls, patch: Patch) -> "Observation":
+    def bare(cls, patch: Patch) -> "Measurement":
         """With no rim, for an operator that has its own. It copies nothing that it need not."""
         values, weight, clipped = patch.values, patch.weight, patch.clipped
         filled = values if weight is None else smooth_fill(values, weight > 0)
@@ -72,11 +72,11 @@ class Observation:
             Grid(values.shape, patch.spacing), values.shape, filled, weight, clipped, float(filled.mean())
         )
 
-    def laid_in(self, grid: Grid) -> "Observation":
+    def laid_in(self, grid: Grid) -> "Measurement":
         """A bare one, with the rest of this grid for its rim."""
         weight, clipped = np.zeros(grid.shape, np.float32), np.zeros(grid.shape, bool)
         weight[corner(self.frame)], clipped[corner(self.frame)] = self.weight, self.clipped
-        return Observation(grid, self.frame, bridge_rim(self.data, grid.shape), weight, clipped, self.level)
+        return Measurement(grid, self.frame, bridge_rim(self.data, grid.shape), weight, clipped, self.level)
 
     @cached_property
     def exact_weight(self) -> np.ndarray:
