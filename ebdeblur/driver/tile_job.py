@@ -9,7 +9,6 @@ import numpy as np
 from scipy import ndimage
 
 from ebdeblur.driver.guard import guarded
-from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.problem.problem import Problem
 from ebdeblur.recipes.base import Part
 from ebdeblur.sample.uncertainty import posterior_variance, recorded_again
@@ -50,7 +49,7 @@ def restore_tile(job: TileJob, threads: int = 1, tick: Callable[[], None] = lamb
     part, settings = job.part, job.part.settings
     done = Restored(notes=part.notes, mended=not part.as_asked, untouched=part.untouched())
     results, solutions = [], list[tuple[Solution, Solver]]()
-    with serial_blas(), shared_map(threads) as each:
+    with shared_map(threads) as each:
 
         def solved(problem: Problem, solver: Solver) -> Solution:
             solution = solver.solve(problem, each, lambda _: tick())

@@ -10,6 +10,7 @@ from ebdeblur.driver.tile_loop import Spread
 from ebdeblur.errors import InputError
 from ebdeblur.jobs.parallel import cluster
 from ebdeblur.jobs.parallel.workers import Lost, Notify, run_in_workers
+from ebdeblur.numerics.blas import serial_blas
 from ebdeblur.settings import usable_cores
 
 
@@ -53,7 +54,8 @@ def _on_cluster(
 
 def _attempt(work: Callable[..., Any], threads: int | None, job: Any) -> Any:
     try:
-        return work(job, threads or usable_cores())
+        with serial_blas():
+            return work(job, threads or usable_cores())
     except Exception as error:
         return error
 

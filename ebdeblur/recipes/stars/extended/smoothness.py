@@ -13,10 +13,11 @@ import itertools
 import numpy as np
 from scipy import ndimage
 
+from ebdeblur.numerics.any_rank import SecondDifferences
 from ebdeblur.numerics.fourier import Grid, corner
+from ebdeblur.numerics.jit import kernel
 from ebdeblur.numerics.smoothing import smoothed
 from ebdeblur.problem.priors.base import Prior, Split
-from ebdeblur.recipes.stars.extended import hessian
 from ebdeblur.recipes.stars.extended.floor import floor_under
 from ebdeblur.recipes.stars.peaks import bulge, bulge_of_noise
 from ebdeblur.recipes.stars.points.profile import Profile
@@ -149,18 +150,42 @@ class _Reweighted:
     def __init__(self, prior: Smoothness, grid: Grid) -> None:
         self.curvature, self.value, self.residual = prior.curvature, 0.0, 0.0
         self._prior, self._grid, self._count = prior, grid, 0
+        self._hessian = SecondDifferences(grid.spacing)
         self._curved, self._state = np.zeros((2, 3, *grid.shape), np.float32)
         self._pull, self._precision = np.empty((2, *grid.shape), np.float32)
 
     def step(self, x: np.ndarray, relaxation: float) -> np.ndarray:
         penalty = self._prior.penalty
-        hessian.hessian(x, self._curved)
+        self._hessian.gradient(x, self._curved)
         if self._count % ROUND == 0:
             earlier = self._precision if self._count > _SWINGING * ROUND else None
             self._precision = self._prior.precision(x, self._curved, earlier, self._grid)
             self._kept = penalty / (penalty + self._precision)
         self._count += 1
-        energy, residual = hessian.shrink_step(self._curved, self._state, self._kept, np.float32(relaxation))
+        energy, residual = _shrink_step(self._curved, self._state, self._kept, np.float32(relaxation))
         self.value, self.residual = float(penalty) * energy / 2, float(penalty) * residual
-        hessian.adjoint(self._curved, penalty, self._pull)
+        self._hessian.gradient_adjoint(self._curved, float(penalty), self._pull)
         return self._pull
+
+
+@kernel
+def _shrink_step(
+    value: np.ndarray, state: np.ndarray, kept: np.ndarray, relaxation: np.float32
+) -> tuple[float, float]:
+    """The split whose prox is kept·s. `value` comes as Dx, and leaves as 2·prox(s) − s.
+
+    Returns Σ|Dx|²·(1 − kept)/kept, which is the term over ρ/2, and the squared residual.
+    """
+    energy = residual = 0.0
+    for k in range(len(value)):
+        for i in range(kept.shape[0]):
+            v, s, share = value[k, i], state[k, i], kept[i]
+            row_energy = row_residual = np.float32(0)
+            for j in range(share.size):
+                gap = v[j] - share[j] * s[j]
+                row_energy += v[j] * v[j] * (np.float32(1) / share[j] - np.float32(1))
+                row_residual += gap * gap
+                s[j] += relaxation * gap
+                v[j] = np.float32(2) * share[j] * s[j] - s[j]
+            energy, residual = energy + float(row_energy), residual + float(row_residual)
+    return energy, residual
