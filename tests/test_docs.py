@@ -52,7 +52,7 @@ def test_commands_on_the_samples_run(line, samples):
 def test_commands_on_the_users_files_have_options_that_go_together(line):
     name, *arguments = shlex.split(line)
     command = main.commands[name]
-    given = command.make_context(name, arguments, click.Context(main)).params
+    given = command.make_context(name, arguments, click.Context(main, **main.context_settings)).params
     settings = {key: value for key, value in given.items() if key in SETTINGS and value is not None}
     for blur in given.get("candidates") or [settings.pop("blur", "auto")]:
         assert check(Settings(blur=blur, **settings)).models[0].blur.family == blur.split(":")[0]
