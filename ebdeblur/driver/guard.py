@@ -24,10 +24,8 @@ _VISIBLE = 0.015  # of the range of the blocks' means: fainter patches are the p
 _LEAST_QUIET = 8  # blocks that may speak for the whole tile
 _WORTHWHILE = 3.0  # a change over its noise: 2 would break even, but more noise passes under detail
 _MISFIT = 6.0  # noise deviations of a block's residual
-_MISFIT_SHARE = (
-    0.2  # of the block's own contrast, which the errors of a real kernel and bright photons explain
-)
-
+# Of the contrast within reach, which the errors of a real kernel and bright photons explain; by the kernel's rank.
+_MISFIT_SHARES = {2: 0.2, 3: 0.6}  # a real bead leaves 0.4 under the PSF of another
 REASONS = (
     "it swung far outside the range of the data",
     "it made quiet areas noisier",
@@ -111,7 +109,10 @@ def _failures(solution: Solution, strength: float, white: float) -> list[np.ndar
     noisier = (visible & (result[3] > _GROWTH * near(went_in))) | futile
 
     expected = max(noise.variance(float(mean.max())), total)
-    unexplained = misfit[3] + misfit[2] ** 2 > _MISFIT**2 * expected + _MISFIT_SHARE**2 * near(variance)
+    contrast = ndimage.maximum_filter(variance, (max(len(psf), 3) if psf.ndim == 3 else 3, 3, 3))
+    unexplained = (
+        misfit[3] + misfit[2] ** 2 > _MISFIT**2 * expected + _MISFIT_SHARES[psf.ndim] ** 2 * contrast
+    )
     # More noise is what a strength over 1 asks for, and a looser fit what one under 1 does.
     return [wild, noisier & (strength <= 1), unexplained & (strength >= 1 and not noise.OUTLIERS)]
 

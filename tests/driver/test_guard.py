@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import skimage.data
 from scenes import camera, error
+from scipy import signal
+from stacks import CAMERA, LENS, kernel, recorded, restored
 
 import ebdeblur
 from benchmarks.defects import Case
@@ -69,3 +71,11 @@ def test_noise_that_is_the_price_of_far_more_detail_is_no_fault(blur):
     assert result.image[:, -60:].var() > 2 * seen[:, -60:].var()
     assert "fallbacks" not in result.report
     assert error(result.image, scene) < error(seen, scene) - 8
+
+
+def test_the_misfit_of_a_bright_volume_under_a_psf_from_elsewhere_is_no_fault():
+    spec = f"widefield:{LENS},planes=21,support=33"
+    scene = np.zeros((24, 48, 48))
+    scene[10:14, 22:27, 22:27] = 3e5
+    stack = recorded(signal.fftconvolve(scene, kernel(f"{spec},spherical=2"), "same"))
+    assert "fallbacks" not in restored(stack, psf=kernel(spec), noise=CAMERA).report

@@ -20,7 +20,7 @@ from ebdeblur.run.memory import room_to_solve
 from ebdeblur.run.stored import merged
 from ebdeblur.scene.tiling import tiling
 
-_SEAM = 2.0  # times the greatest mean square step between neighbouring planes
+_SEAM = 2.0  # times the greatest squared step between neighbouring planes
 
 
 def as_volume(array: Any, facts: Facts, options: dict[str, Any], log: RunLog) -> Recognised | None:
@@ -92,5 +92,5 @@ def _against(volumes: Sequence[Volume], asked: VolumeRequest) -> str | None:
 def _wraps_in_depth(channel: Channel) -> bool:
     """Whether the step from the last plane to the first is like the others."""
     values = channel.window(channel.stack.frame).values
-    steps = np.nanmean(np.square(values - np.roll(values, 1, axis=0)), axis=(1, 2))
+    steps = np.nansum(np.square(values - np.roll(values, 1, axis=0)), axis=(1, 2))
     return not steps[0] > _SEAM * steps[1:].max()
