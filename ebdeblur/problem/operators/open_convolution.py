@@ -22,8 +22,20 @@ _LEAST_REACH = 2  # planes of rim, for the prior's stencil
 
 
 def reaches(frame: Shape, kernel_shape: Shape) -> Shape:
-    """How far the kernel counts from its centre: never further than from one side of the frame to the other."""
-    return tuple(min(k // 2, n - 1) for n, k in zip(frame, kernel_shape, strict=True))
+    """How far the kernel counts from its centre: from one side of the frame to the other, and in z a plane more."""
+    return tuple(
+        min(k // 2, n - (axis > 0)) for axis, (n, k) in enumerate(zip(frame, kernel_shape, strict=True))
+    )
+
+
+def _folded(weights: np.ndarray, planes: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """That part of a kernel, with all of its light.
+
+    The planes that are cut off join the outermost, which from any plane of the frame lie in the rim.
+    """
+    kept = weights[:, rows[:, None], columns].astype(float)
+    kept *= weights.sum(axis=(1, 2), keepdims=True) / np.maximum(kept.sum(axis=(1, 2), keepdims=True), 1e-30)
+    return np.add.reduceat(kept, [0, *planes[1:]])
 
 
 def scene_shape(frame: Shape, kernel_shape: Shape) -> Shape:
@@ -59,7 +71,7 @@ class OpenConvolution(Operator):
             np.arange(-reach, min(reach + 1, k - k // 2))
             for reach, k in zip(reaches(self.frame, weights.shape), weights.shape, strict=True)
         ]
-        weights = weights[np.ix_(*(lag + k // 2 for lag, k in zip(lags, weights.shape, strict=True)))]
+        weights = _folded(weights, *(lag + k // 2 for lag, k in zip(lags, weights.shape, strict=True)))
         # The shift brings the frame to the corner, where the transforms can skip the rim's rows.
         places = np.ix_(*((lags[axis] - self.inner[axis].start) % self.shape[axis] for axis in (1, 2)))
         plane, count = np.zeros(self.shape[1:], float32), self._of_frame[0].size
