@@ -60,22 +60,16 @@ class Driver:
         log.subject = ""
         if self._image is not None:
             log.used.update(RESTORING, ["seed"] * self._settings.uncertainty)
-        if not all(
-            estimate.model.free for estimate in estimates
-        ):  # else a warning says that nothing was done
+        nothing_done = all(estimate.model.free for estimate in estimates)  # which a warning has said
+        if not nothing_done:
             log.note(*idle_notes(request.given, log.used))
-        log.warn(
-            *(
-                fallback_warning(found, done)
-                for found, done in ((log.fallbacks, True), (log.doubts, False))
-                if found
-            )
-        )
+        for found, undone in ((log.fallbacks, True), (log.doubts, False)):
+            if found:
+                log.warn(fallback_warning(found, undone))
         if not self._converged:
             log.warn("the solver stopped before it converged; raise --solver-iterations")
-        report = build_report(request, picture.names, estimates, log, self._converged) | {
-            "seconds": self._seconds
-        }
+        report = build_report(request, picture.names, estimates, log, self._converged)
+        report["seconds"] = self._seconds
         if self._deviation is not None:
             report["uncertainty"] = min(
                 self._error_bars,
@@ -97,10 +91,9 @@ class Driver:
             self._log.warn(f"{reason}, so nothing could be estimated and it is returned unchanged")
             return [Estimate(replace(m, blur=NoBlur()) if isinstance(m.blur, Auto) else m) for m in models]
         if self._image is not None:
+            models = [strengthened(estimate.model, self._settings.strength) for estimate in estimates]
             with self._timed("solve"):
-                self._restore(
-                    recipe, [strengthened(e.model, self._settings.strength) for e in estimates], first
-                )
+                self._restore(recipe, models, first)
         return [in_file_units(estimate, recipe.scale) for estimate in estimates]
 
     def _restore(self, recipe: Recipe, models: list[Model], first: int) -> None:
@@ -135,7 +128,8 @@ class Driver:
         for channel, own in enumerate(rows, first):
             for row in own:
                 log.add(channel, "solve", row)
-        log.warn(*[FLAT] * came_out_flat(float(np.max(high - low)), models[0]))
+        if came_out_flat(float(np.max(high - low)), models[0]):
+            log.warn(FLAT)
 
     def _lay(self, recipe: Recipe, tile: Tile, restored: Restored, first: int) -> None:
         self._log.note(*restored.notes)
@@ -147,9 +141,7 @@ class Driver:
                 values = tile.blended(values, partial(array.__getitem__, index))
                 if restored.untouched:
                     where, given = restored.untouched
-                    values = np.where(where, given if out is self._image else np.nan, values).astype(
-                        values.dtype
-                    )
+                    np.copyto(values, given if out is self._image else np.nan, where=where)
                 array[index] = values
         corner = np.add(recipe.origin, [part.start for part in tile.region])
         for channel, reason, box in restored.faults:

@@ -31,6 +31,7 @@ NO_PHOTOGRAPH = (
     "--params is of a photograph, but this picture or these options need the plain model, which is used"
 )
 _NEARLY_WHITE = 0.99  # a coder leaves ripples in what was clipped
+_DIMMEST = 1 / 8  # of white; floats that stay under it are on some scale of their own
 _STEPS = 60  # 150 gain 0.2 dB on real shake
 _STORED_SHIFT = 0.02  # `SharedEdges.shift` for values that are shown as they are
 _INK_PRIOR = 0.3  # of θ: the paper does much of the prior's work, and at full weight it runs letters together
@@ -50,7 +51,9 @@ def white_of(group: Group) -> float | None:
     if pixels.dtype.kind != "f" or not sample.min() >= 0:
         return None
     white = next((level for level in (1.0, 255.0, 65535.0) if sample.max() <= level), None)
-    if white and not colour:  # grey floats are more often a measurement, unless they have the steps of 8 bits
+    if white is None or (white > 1 and sample.max() < _DIMMEST * white):
+        return None
+    if not colour:  # grey floats are more often a measurement, unless they have the steps of 8 bits
         steps = sample * (255 / white)
         return white if np.abs(steps - steps.round()).max() < 1e-3 else None
     return white

@@ -4,8 +4,8 @@
     vₖ₊₁ = xₖ₊₁ + k/(k + 3)·(xₖ₊₁ − xₖ)
 
 Bright places thus move fast and dark ones slowly, and all that is darker than the shift s moves alike. d joins the
-data term's scaling with (v + s) times a bound on the prior's curvature. It takes any operator without negative
-weights, on a volume or on the colours of a plane.
+data term's scaling with (v + s) times a bound on the prior's curvature. It takes a blur without negative weights,
+on a volume or on the colours of a plane.
 """
 
 import itertools
@@ -103,9 +103,8 @@ class Descent:
         while True:
             check_cancelled()
             prediction = operator.forward(shaped(self._ahead))
-            if (
-                revised := self.problem.revised(self._count, shaped(self._ahead), prediction)
-            ) is not self.problem:
+            revised = self.problem.revised(self._count, shaped(self._ahead), prediction)
+            if revised is not self.problem:
                 self.problem = revised
                 self._rescale()
             misfit = self.fit.to_slope(prediction)

@@ -52,6 +52,12 @@ def test_a_blur_of_the_light_is_undone_in_linear_light():
     assert error(result.image, astronaut(240)) < error(plain.image, astronaut(240)) - 2
 
 
+@pytest.mark.parametrize(("factor", "photograph"), [(1, True), (257, True), (1 / 255, True), (1 / 50, False)])
+def test_floats_are_a_photograph_on_any_of_its_usual_scales(factor, photograph):
+    report = ebdeblur.estimate_parameters(np.float32(through_gamma()[0] * float(factor)), psf=SHAKE).report
+    assert ("photograph" in report) == photograph
+
+
 def test_a_blur_of_the_stored_values_keeps_the_plain_model():
     assert (
         "photograph"
