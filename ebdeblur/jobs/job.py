@@ -87,12 +87,14 @@ def run_job(
             staged(paths["output"]), image, picture, stored_as, history, report["notes"]
         )
         if result.uncertainty is not None:
+            bootstrap = report["uncertainty"]["method"] == "bootstrap"
+            meaning = "bootstrap standard error" if bootstrap else "posterior standard deviation"
             losses = write_stack(
                 staged(paths["uncertainty"]),
                 result.uncertainty,
                 files.derived(picture),
                 "float32",
-                f"ebdeblur {__version__}: posterior standard deviation",
+                f"ebdeblur {__version__}: {meaning}",
             )
             report["notes"] += [f"the uncertainty map: {loss}" for loss in losses]
             if picture.rendering:

@@ -108,5 +108,6 @@ def test_the_same_value_is_sound_in_other_units_and_so_is_a_wide_range(theta):
 
 @pytest.mark.parametrize("option", [{"sigma": 1e200}, {"theta_tv": 1e200}, {"theta_l1": 1e-200}])
 def test_unmixing_names_an_absurd_value(option):
-    with pytest.raises(InputError, match=f"{next(iter(option))}=1e.200"):
-        ebdeblur.unmix(PICTURE.reshape(8, 8, 16), PICTURE[:16, :3], **option)
+    result = ebdeblur.unmix(PICTURE.reshape(8, 8, 16), PICTURE[:16, :3], solver_iterations=20, **option)
+    assert re.search(f"{next(iter(option))}=1e.200", " ".join(result.report["warnings"]))
+    assert np.isfinite(result.abundances).all()

@@ -115,7 +115,7 @@ class PlainPart(PlanePart):
     def pixels(self, channels: Sequence[np.ndarray], dtype: Any) -> np.ndarray:
         """A clipped pixel does not bind the solver, which may hollow a light out to fit its steep flanks."""
         restored, group = super().pixels(channels, dtype), self.group
-        if self.settings.nonnegative and not self.models[0].floored:  # a photograph, whose ink may pass black
+        if self.settings.nonnegative:  # a photograph's ink, rounding, and the data that the guard puts back
             np.maximum(restored, 0, out=restored)
         if group.saturation is None or self.as_asked:
             return restored

@@ -177,12 +177,3 @@ def test_bad_input_is_named(cube, library, options, message):
 def test_maps_are_drawn_whatever_the_names(tmp_path):
     draw_abundances(tmp_path / "maps.png", scene()[2], ["a", r"$\frac$", "c" * 99, "d", "e"])
     assert len(Image.open(tmp_path / "maps.png").getcolors(10**6)) > 20
-
-
-@pytest.mark.parametrize("given", [{"theta_tv": 1e-20}, {"theta_l1": 1e12}, {"sigma": 1e15}], ids=str)
-def test_an_extreme_value_is_held_and_warned_of(given):
-    random = np.random.default_rng(0)
-    library = random.uniform(0.1, 0.9, (20, 3))
-    cube = random.dirichlet(np.ones(3), (8, 8)) @ library.T + random.normal(0, 0.01, (8, 8, 20))
-    result = ebdeblur.unmix(cube, library, solver_iterations=20, polish=False, **given)
-    assert np.isfinite(result.abundances).all() and f"{next(iter(given))}=1e" in result.report["warnings"][0]
