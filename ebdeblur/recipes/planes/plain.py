@@ -51,7 +51,9 @@ class PlanePart(Part):
     def pixels(self, channels: Sequence[np.ndarray], dtype: Any) -> np.ndarray:
         if not len(channels):
             return self.group.pixels[0][self.tile.inner].astype(dtype)
-        return self.group.to_file(np.stack([channel[self.tile.inner] for channel in channels]), dtype)
+        pixels = self.group.to_file(np.stack([channel[self.tile.inner] for channel in channels]), dtype)
+        # Ink, a star's wings and the data that the guard puts back can each pass the solver's floor.
+        return np.maximum(pixels, 0, out=pixels) if self.settings.nonnegative else pixels
 
     def deviation(self, variances: Sequence[np.ndarray], pixels: np.ndarray) -> np.ndarray:
         return self.group.deviation_in_file(np.stack([each[self.tile.inner] for each in variances]), pixels)
@@ -115,8 +117,6 @@ class PlainPart(PlanePart):
     def pixels(self, channels: Sequence[np.ndarray], dtype: Any) -> np.ndarray:
         """A clipped pixel does not bind the solver, which may hollow a light out to fit its steep flanks."""
         restored, group = super().pixels(channels, dtype), self.group
-        if self.settings.nonnegative:  # a photograph's ink, rounding, and the data that the guard puts back
-            np.maximum(restored, 0, out=restored)
         if group.saturation is None or self.as_asked:
             return restored
         recorded = group.pixels[0][self.tile.inner]
